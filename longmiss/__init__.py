@@ -1,0 +1,15 @@
+"""Longitudinal data with missing values."""
+
+from . import datasets, graphics
+from ._exceptions import DataError, DataWarning
+from ._inference.summary import Summary
+from ._version import __version__
+
+__all__ = [
+    "DataError",
+    "DataWarning",
+    "Summary",
+    "__version__",
+    "datasets",
+    "graphics",
+]

@@ -1,0 +1,1 @@
+"""Checks of data, visit order and formulas, for every entry point."""

@@ -1,0 +1,120 @@
+"""The Python expressions inside a formula: which columns they use, and their values."""
+
+import ast
+from collections.abc import Container, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._exceptions import DataError, show
+from . import columns as cols
+
+
+class Expression(ast.NodeTransformer):
+    """One factor of a formula, with its columns renamed to plain aliases.
+
+    Renaming lets a column called ``C`` or ``center`` stand beside the function of that name.
+    With ``lags``, ``lag(2)`` is read as a column named ``"lag(2)"``.
+    """
+
+    def __init__(self, text: str, available: Container[Hashable], lags: bool = False) -> None:
+        self.text = text
+        self._available = available
+        self._lags = lags
+        self.aliases: dict[Hashable, str] = {}
+        self.names: set[str] = set()  # functions and constants
+        self.logged: set[Hashable] = set()  # columns that a logarithm takes directly
+        self.unlogged: set[Hashable] = set()
+        self.in_c: set[Hashable] = set()  # columns that C() takes directly
+        self._caller = ""
+        try:
+            tree = self.visit(ast.parse(text.strip(), mode="eval")).body
+        except SyntaxError:
+            raise DataError(
+                f"The formula's term {text!r} is not valid. Write a column whose name has spaces "
+                'or symbols as Q("the name").'
+            ) from None
+        del self._available
+        self.code = ast.unparse(tree)
+        self.is_column = self.code in self.aliases.values()
+        self.is_factor = len(self.aliases) == 1 and _called(tree) == "C" and bool(self.in_c)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return list(self.aliases)
+
+    def _column(self, name: Hashable) -> ast.Name:
+        (self.logged if self._caller in ("log", "log2", "log10") else self.unlogged).add(name)
+        if self._caller == "C":
+            self.in_c.add(name)
+        return ast.Name(self.aliases.setdefault(name, f"_column{len(self.aliases)}_"), ast.Load())
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        self._caller = ""
+        return super().generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self._available:
+            return self._column(node.id)
+        self.names.add(node.id)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        called = _called(node)
+        constant = getattr(node.args[0], "value", None) if len(node.args) == 1 else None
+        if called == "Q" and isinstance(constant, str | int):
+            return self._column(constant)
+        if called == "lag" and self._lags:
+            if type(constant) is not int or constant < 0:
+                raise DataError(
+                    f"In {self.text!r}, lag() needs a whole number of visits, as in lag(2)."
+                )
+            return self._column(f"lag({constant})")
+        if isinstance(node.func, ast.Name):
+            self.names.add(node.func.id)
+        else:
+            node.func = self._argument(node.func, "")
+        node.args = [
+            self._argument(argument, "" if position else called)
+            for position, argument in enumerate(node.args)
+        ]
+        node.keywords = [self._argument(keyword, "") for keyword in node.keywords]
+        return node
+
+    def _argument(self, node: Any, caller: str) -> Any:
+        self._caller = caller
+        visited = self.visit(node)
+        self._caller = ""
+        return visited
+
+    def inputs(self, table: Mapping[Hashable, Any]) -> dict[str, pd.Series]:
+        """The aliased columns, on the rows where all of them are known."""
+        values = {alias: table[name] for name, alias in self.aliases.items()}
+        if not values:
+            raise DataError(f"The formula's term {show(self.text)} uses no column of the data.")
+        known = ~np.logical_or.reduce([pd.isna(column) for column in values.values()])
+        if not known.all():
+            values = {alias: column[known] for alias, column in values.items()}
+        plain = self.is_column or self.is_factor
+        return {alias: _series(column, plain) for alias, column in values.items()}
+
+
+def _called(node: ast.AST) -> str:
+    function = getattr(node, "func", None)
+    return str(getattr(function, "id", getattr(function, "attr", "")))
+
+
+def _series(values: Any, plain: bool) -> pd.Series:
+    """A column as an expression sees it: inside one, labels are ordinary values."""
+    if not isinstance(values, pd.Categorical):
+        return pd.Series(values, copy=False)
+    if plain:
+        return pd.Series(cols.without_unused(values))
+    return pd.Series(np.array(values.categories.tolist(), dtype=_label_type(values))[values.codes])
+
+
+def _label_type(values: pd.Categorical) -> Any:
+    if all(isinstance(level, bool | np.bool_) for level in values.categories):
+        return bool
+    return values.categories.dtype if values.categories.dtype.kind in "iufmM" else object

@@ -1,0 +1,355 @@
+"""Formulas and design matrices. This is the only module that imports patsy."""
+
+import builtins
+import copy
+import sys
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from .._exceptions import DataError, listing, show
+from .._typing import Array
+from . import columns as cols
+from .expressions import Expression
+from .panel import Cells, subset
+
+MAX_COEFFICIENTS = 1_000
+
+Table = Mapping[Hashable, Cells]
+
+
+def caller_namespace() -> dict[str, Any]:
+    """The names visible to whoever called the function that calls this."""
+    frame = sys._getframe(2)
+    return {**frame.f_globals, **frame.f_locals}
+
+
+class Formula:
+    """A parsed formula, with the few outside names that it uses and nothing else of the caller.
+
+    ``words`` are extra column names that the model supplies, such as ``current``.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        data: pd.DataFrame,
+        namespace: Mapping[str, Any],
+        *,
+        role: str = "the formula",
+        response: bool = True,
+        words: Sequence[str] = (),
+    ) -> None:
+        if not isinstance(text, str):
+            raise DataError(f"{role} must be a string; got {type(text).__name__}.")
+        self.text, self.role = text, role
+        try:
+            parsed = patsy.ModelDesc.from_formula(text)
+        except patsy.PatsyError as error:
+            raise DataError(f"Cannot read {role}: {error}") from None
+        left = [factor.code for term in parsed.lhs_termlist for factor in term.factors]
+        if response and len(left) != 1:
+            raise DataError(f"{role} needs one outcome before a '~'; got {text!r}.")
+        if left and not response:
+            raise DataError(f"{role} takes a right-hand side only; got {text!r}.")
+        available = {*data.columns, *words}
+        self.terms = [tuple(f.code for f in term.factors) for term in parsed.rhs_termlist]
+        self.factors = {
+            code: Expression(code, available, lags=bool(words))
+            for code in dict.fromkeys(code for term in self.terms for code in term)
+        }
+        self.response = Expression(left[0], available) if left else None
+        self.namespace: dict[str, Any] = {}
+        for expression in [*self.factors.values(), *filter(None, [self.response])]:
+            for name in sorted(expression.names):
+                self._capture(name, expression, data, namespace)
+
+    def _capture(
+        self, name: str, expression: Expression, data: pd.DataFrame, namespace: Mapping[str, Any]
+    ) -> None:
+        if not expression.columns and name == expression.code:
+            raise cols.unknown_column(data, name, self.role)
+        if name in patsy.builtins.__all__ and not callable(namespace.get(name)):
+            return
+        if name in namespace:
+            value = namespace[name]
+            if isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list):
+                if np.ndim(value) and len(value) == len(data):
+                    raise DataError(
+                        f"In {self.role}, {name!r} is a variable outside the data with a value "
+                        "for each row. Make it a column of the data."
+                    )
+                value = copy.deepcopy(value)
+            self.namespace[name] = copy.copy(value) if isinstance(value, dict) else value
+        elif name == "np":
+            self.namespace[name] = np
+        elif not hasattr(builtins, name):
+            raise cols.unknown_column(data, name, self.role)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain pickle cannot carry a module or a local function.
+        from joblib import wrap_non_picklable_objects
+
+        carried = wrap_non_picklable_objects(self.namespace, keep_wrapper=False)
+        return {**self.__dict__, "namespace": carried}
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The columns on the right-hand side."""
+        return list(dict.fromkeys(c for factor in self.factors.values() for c in factor.columns))
+
+    @property
+    def factor_columns(self) -> set[Hashable]:
+        """The columns that ``C()`` makes factors of."""
+        return {column for factor in self.factors.values() for column in factor.in_c}
+
+    @property
+    def logged_columns(self) -> set[Hashable]:
+        """The columns that appear only as the argument of a logarithm."""
+        unlogged = {column for factor in self.factors.values() for column in factor.unlogged}
+        return set(self.columns) - unlogged
+
+    def outcome(self, data: pd.DataFrame) -> Array:
+        """The left-hand side for each of the caller's rows, NaN where it is missing."""
+        assert self.response is not None
+        table = {
+            name: cols.numbers(cols.get_column(data, name, self.role))
+            for name in self.response.columns
+        }
+        known = ~np.logical_or.reduce([np.isnan(values) for values in table.values()])
+        if not np.any(known):
+            raise DataError(f"The outcome {self.response.text!r} has no values.")
+        outcome = np.full(len(data), np.nan)
+        if self.response.is_column:
+            outcome[known] = next(iter(table.values()))[known]
+            return outcome
+        factor = _Factor(self.response)
+        matrix = _build(_learn([patsy.Term([factor])], table, self), subset(table, known), self)
+        if matrix.shape[1] != 1:
+            raise DataError(f"The outcome {self.response.text!r} must be one numeric column.")
+        outcome[known] = matrix[:, 0]
+        bad = known & ~np.isfinite(outcome)
+        if bad.any():
+            row = int(np.argmax(bad))
+            held = ", ".join(f"{name} = {values[row]:g}" for name, values in table.items())
+            raise DataError(
+                f"The outcome {self.response.text!r} is not finite in row "
+                f"{listing(data.index[bad])} (in the first, {held})."
+            )
+        return outcome
+
+
+class _Factor(patsy.EvalFactor):
+    """Evaluates on the rows where its own columns are known, and remembers its levels."""
+
+    def __init__(self, expression: Expression) -> None:
+        super().__init__(expression.code)
+        self.expression = expression
+
+    def name(self) -> str:
+        return self.expression.text
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Factor) and self.name() == other.name()
+
+    def __hash__(self) -> int:
+        return hash(self.name())
+
+    def memorize_chunk(self, state: dict[str, Any], which_pass: int, data: Table) -> None:
+        super().memorize_chunk(state, which_pass, self.expression.inputs(data))
+
+    def eval(self, state: dict[str, Any], data: Table) -> Any:
+        inputs = self.expression.inputs(data)
+        value = inputs[self.code] if self.expression.is_column else super().eval(state, inputs)
+        if hasattr(value, "contrast") and hasattr(value, "levels"):  # the result of C()
+            return patsy.builtins.C(self._coded(value.data, value.levels, state), value.contrast)
+        if "levels" in state or getattr(value, "dtype", np.dtype(float)).kind not in "iuf":
+            return self._coded(value, None, state)
+        return value
+
+    def _coded(self, values: Any, declared: Any, state: dict[str, Any]) -> pd.Categorical:
+        """As a categorical, which patsy codes at once rather than row by row."""
+        factor = cols.as_factor(values)
+        found = factor.categories.tolist()
+        if declared is not None:
+            state.setdefault("levels", [level for level in declared if level in found])
+        levels = state.setdefault("levels", found)
+        unseen = [level for level in found if level not in levels]
+        if unseen:
+            raise DataError(
+                f"{self.name()!r} has level {listing(unseen)}, which the fit has not seen. "
+                f"Its levels are {listing(levels, 20)}."
+            )
+        if len(levels) > MAX_COEFFICIENTS:
+            raise _too_wide(f"{self.name()!r} has {len(levels):,} levels")
+        if factor.isna().any():
+            raise DataError(f"{self.name()!r} gives a missing level for values that are known.")
+        position = {level: index for index, level in enumerate(levels)}
+        codes = np.array([position[level] for level in found], dtype=int)[factor.codes]
+        return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+
+def _too_wide(cause: str) -> DataError:
+    return DataError(f"{cause}, and the limit is {MAX_COEFFICIENTS:,} coefficients.")
+
+
+def _explained(error: Exception, formula: Formula) -> DataError:
+    if isinstance(error.__cause__, DataError):
+        return error.__cause__
+    detail = getattr(error, "message", str(error)).removeprefix("Error evaluating factor: ")
+    return DataError(f"Cannot evaluate {formula.role} {formula.text!r}: {detail}")
+
+
+def _learn(terms: list[patsy.Term], table: Table, formula: Formula) -> patsy.DesignInfo:
+    environment = patsy.EvalEnvironment([formula.namespace])
+    try:
+        with np.errstate(all="ignore"):
+            return patsy.design_matrix_builders([terms], lambda: iter([table]), environment)[0]
+    except patsy.PatsyError as error:
+        raise _explained(error, formula) from None
+
+
+def _build(info: patsy.DesignInfo, table: Table, formula: Formula) -> Array:
+    keep_all = patsy.NAAction(NA_types=[])
+    try:
+        with np.errstate(all="ignore"):
+            return np.asarray(patsy.build_design_matrices([info], table, NA_action=keep_all)[0])
+    except patsy.PatsyError as error:
+        raise _explained(error, formula) from None
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of a design."""
+
+    name: str
+    columns: slice
+    numeric: frozenset[str]  # its numeric factors
+    categorical: frozenset[str]
+
+
+class Design:
+    """A formula's right-hand side, with the levels and transforms learnt from the rows in use.
+
+    patsy's own record cannot be pickled, so this keeps those rows and learns it again.
+    """
+
+    def __init__(self, formula: Formula, table: Table) -> None:
+        self.formula = formula
+        self.table = {name: table[name] for name in formula.columns}
+        for name, values in self.table.items():
+            if pd.isna(values).all():
+                raise DataError(f"Column {show(name)} has no values in the rows in use.")
+        self.names: list[str] = list(self._info.column_names)
+        if len(self.names) > MAX_COEFFICIENTS:
+            raise _too_wide(f"{formula.role} has {len(self.names):,} coefficients")
+        self._check_row_wise()
+
+    @cached_property
+    def _info(self) -> patsy.DesignInfo:
+        factors = {code: _Factor(expression) for code, expression in self.formula.factors.items()}
+        terms = [patsy.Term([factors[code] for code in term]) for term in self.formula.terms]
+        return _learn(terms, self.table, self.formula)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_info"}
+
+    def _check_row_wise(self) -> None:
+        """Refuse ``I(x - x.mean())``: on other rows it would silently mean something else."""
+        for factor, info in self._info.factor_infos.items():
+            expression = factor.expression
+            if expression.is_column or expression.is_factor:
+                continue
+            table = {name: self.table[name] for name in expression.columns}
+            table = subset(table, known_rows(table))
+            size = len(next(iter(table.values())))
+            some = np.unique(np.linspace(0, size - 1, 7).astype(int))[1:]
+            try:
+                with np.errstate(all="ignore"):
+                    whole = _comparable(factor.eval(info.state, table))[some]
+                    part = _comparable(factor.eval(info.state, subset(table, some)))
+                same = np.allclose(whole, part, rtol=1e-9, atol=0, equal_nan=True)
+            except (DataError, patsy.PatsyError):
+                same = size < 2
+            if not same:
+                raise DataError(
+                    f"{expression.text!r} depends on which rows it is given, so predictions would "
+                    "be wrong. Use center() or standardize(), or compute the column beforehand."
+                )
+
+    @property
+    def terms(self) -> list[Term]:
+        kinds = {factor: info.type for factor, info in self._info.factor_infos.items()}
+        return [
+            Term(
+                term.name(),
+                columns,
+                frozenset(f.name() for f in term.factors if kinds[f] == "numerical"),
+                frozenset(f.name() for f in term.factors if kinds[f] != "numerical"),
+            )
+            for term, columns in self._info.term_slices.items()
+        ]
+
+    @property
+    def learning_factors(self) -> list[Expression]:
+        """The factors whose transform learnt something from the rows, such as ``center(x)``."""
+        infos = self._info.factor_infos
+        return [factor.expression for factor in infos if infos[factor].state["transforms"]]
+
+    def levels(self, factor: str) -> list[Any]:
+        """The levels of a categorical factor, by its name in the formula."""
+        infos = self._info.factor_infos
+        return next(list(info.categories) for f, info in infos.items() if f.name() == factor)
+
+    def matrix(self, table: Table, size: int) -> Array:
+        """(size, coefficients). A row with an unknown covariate is NaN."""
+        if not self.table:
+            return np.ones((size, len(self.names)))
+        table = {name: table[name] for name in self.table}
+        known = known_rows(table)
+        if known.all():
+            return _build(self._info, table, self.formula)
+        matrix = np.full((size, len(self.names)), np.nan)
+        if known.any():
+            matrix[known] = _build(self._info, subset(table, known), self.formula)
+        return matrix
+
+    def read(self, data: pd.DataFrame) -> dict[Hashable, Cells]:
+        """The formula's columns from new data, numeric wherever the fit's were."""
+        table: dict[Hashable, Cells] = {}
+        for name, learnt in self.table.items():
+            column = cols.get_column(data, name, self.formula.role)
+            if isinstance(learnt, pd.Categorical):
+                table[name] = pd.Categorical.from_codes(*cols.distinct(column))
+            else:
+                table[name] = cols.numbers(column)
+        return table
+
+
+def _comparable(value: Any) -> Array:
+    value = value.data if hasattr(value, "contrast") else value
+    return np.asarray(getattr(value, "codes", value), dtype=float)
+
+
+def known_rows(table: Table) -> Array:
+    """The rows at which every column is known."""
+    return ~np.logical_or.reduce([pd.isna(values) for values in table.values()])
+
+
+def read_hypothesis(hypothesis: Any, names: Iterable[str]) -> tuple[Array, Array]:
+    """``L`` and ``q`` of ``L b = q``, from strings, a matrix or a pair, as in statsmodels."""
+    names = list(names)
+    try:
+        constraint = patsy.DesignInfo(names).linear_constraint(hypothesis)
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"Cannot read the hypothesis: {error}\nThe {len(names)} coefficients are "
+            f"{listing(names, 40)}."
+        ) from None
+    return np.asarray(constraint.coefs, float), np.asarray(constraint.constants, float).ravel()

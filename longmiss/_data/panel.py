@@ -1,0 +1,240 @@
+"""A long frame, checked once and laid out as subjects by visits."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._exceptions import DataError, listing, show, warn
+from .._typing import Array
+from . import columns as cols
+from .visits import Schedule, read_schedule
+
+MAX_CELLS = 20_000_000
+
+Cells: TypeAlias = Array | pd.Categorical  # (subjects * visits,), a subject's visits together
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Where each of the caller's rows lies, in an order that the row order cannot change."""
+
+    subject: Hashable
+    time: Hashable
+    subjects: pd.Index
+    schedule: Schedule
+    rows: Array  # (subjects, visits): the position of the caller's row, or -1
+    index: pd.Index  # the caller's
+
+    @classmethod
+    def from_frame(
+        cls,
+        data: pd.DataFrame,
+        subject: Hashable,
+        time: Hashable,
+        visits: Iterable[Any] | None = None,
+    ) -> "Panel":
+        cols.check_frame(data)
+        subject_column = cols.get_column(data, subject, "subject=")
+        time_column = cols.get_column(data, time, "time=")
+        if subject == time:
+            raise DataError(f"subject= and time= both name column {show(time)}.")
+        schedule, visit = read_schedule(time_column, visits)
+        subjects, person = _read_subjects(subject_column, len(schedule))
+        rows = np.full((len(subjects), len(schedule)), -1)
+        rows[person, visit] = np.arange(len(data))
+        panel = cls(subject, time, subjects, schedule, rows, data.index.copy())
+        if (rows >= 0).sum() < len(data):
+            raise panel._repeated_rows(person * len(schedule) + visit)
+        return panel
+
+    def _repeated_rows(self, cells: Array) -> DataError:
+        counts = np.bincount(cells)
+        repeated = np.flatnonzero(counts > 1)
+        person, visit = divmod(repeated[0], len(self.schedule))
+        count = counts[repeated[0]]
+        message = (
+            f"Subject {show(self.subjects[person])} has {'two' if count == 2 else count} rows for "
+            f"{self.visit_name(visit)}. Each subject may have one row per visit."
+        )
+        if len(repeated) > 1:
+            message += (
+                f" Also repeated: {self.places(repeated[1:])}. If IDs restart in each arm or "
+                "centre, combine the columns into one ID."
+            )
+        return DataError(message)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.subjects), len(self.schedule)
+
+    def visit_name(self, visit: int) -> str:
+        """``week 9``."""
+        return f"{self.time} {show(self.schedule.labels[visit])}"
+
+    def places(self, cells: Array, most: int = 3) -> str:
+        """``subject 'B12' at week 9; ...`` for a mask, or for positions in the flat grid."""
+        cells = np.flatnonzero(cells) if cells.dtype == bool else cells
+        text = "; ".join(
+            f"subject {show(self.subjects[person])} at {self.visit_name(visit)}"
+            for person, visit in (divmod(cell, len(self.schedule)) for cell in cells[:most])
+        )
+        return text if len(cells) <= most else f"{text}; and {len(cells) - most:,} more"
+
+    def select(self, keep: Array) -> "Panel":
+        """The panel of some subjects."""
+        return replace(self, subjects=self.subjects[keep], rows=self.rows[keep])
+
+    def outcome(self, data: pd.DataFrame, name: Hashable, role: str = "outcome=") -> Array:
+        """A numeric column as (subjects, visits), NaN at missed visits."""
+        return np.append(cols.numbers(cols.get_column(data, name, role)), np.nan)[self.rows]
+
+    def cells(self, data: pd.DataFrame, name: Hashable, role: str) -> Cells:
+        """A column over the flat grid, missing where there is no row."""
+        n_subjects, n_visits = self.shape
+        column = cols.get_column(data, name, role)
+        if name == self.time:
+            visit = np.tile(np.arange(n_visits), n_subjects)
+            labels = self.schedule.labels.rename(None)
+            if self.schedule.numeric and not isinstance(column.dtype, pd.CategoricalDtype):
+                return labels.to_numpy(dtype=float)[visit]
+            return pd.Categorical.from_codes(visit, labels)
+        return take(cols.covariate(column), self.rows.ravel())
+
+    def covariates(
+        self, data: pd.DataFrame, names: Iterable[Hashable], missed: Array, role: str
+    ) -> dict[Hashable, Cells]:
+        """Columns over the flat grid.
+
+        At ``missed`` visits, those that are constant within a subject or fixed by the visit are
+        filled in, so that an absent row and a row of NaN come to the same.
+        """
+        filled = {}
+        for name in names:
+            values = self.cells(data, name, role)
+            holes = pd.isna(values) & missed.ravel()
+            if holes.any():
+                source = self.source(values, "subject")
+                source = self.source(values, "visit") if source is None else source
+                if source is not None:
+                    values = take(values, np.where(holes, source.ravel(), np.arange(len(values))))
+            filled[name] = values
+        return filled
+
+    def _compare(self, values: Cells, within: str) -> tuple[Array, Array]:
+        """For each cell: its subject's (or visit's) first known cell, and whether they differ."""
+        grid = as_floats(values).reshape(self.shape)
+        axis = 1 if within == "subject" else 0
+        first = np.argmax(~np.isnan(grid), axis=axis, keepdims=True)
+        source = np.take_along_axis(np.arange(grid.size).reshape(self.shape), first, axis)
+        differs = (grid != grid.ravel()[source]) & ~np.isnan(grid)
+        return np.broadcast_to(source, self.shape), differs
+
+    def source(self, values: Cells, within: str) -> Array | None:
+        """(subjects, visits): a cell that holds the value of each "subject" or each "visit".
+
+        ``None`` if the column varies within one.
+        """
+        source, differs = self._compare(values, within)
+        return None if differs.any() else source
+
+    def per_subject(self, values: Cells) -> Cells | None:
+        """(subjects,): a column that is constant within subjects, or ``None`` if it is not."""
+        source = self.source(values, "subject")
+        return None if source is None else take(values, source[:, 0])
+
+    def groups(self, data: pd.DataFrame, name: Hashable, role: str) -> pd.Categorical:
+        """(subjects,): each subject's arm, or other group."""
+        values = self.cells(data, name, role)
+        source, differs = self._compare(values, "subject")
+        if differs.any():
+            raise DataError(
+                f"Subject {listing(self.subjects[differs.any(axis=1)])} has more than one value "
+                f"of {show(name)}, but {role} needs one per subject. If IDs restart in each arm, "
+                "combine the arm and the ID into one column."
+            )
+        groups = cols.as_factor(take(values, source[:, 0]))
+        if groups.isna().any():
+            raise DataError(
+                f"Column {show(name)} is missing for subject "
+                f"{listing(self.subjects[groups.isna()])}, but {role} needs it for everyone."
+            )
+        warn_of_twins(groups.categories, name)
+        return groups
+
+    def by_row(self, grid: Array, mask: Array, name: Hashable = None) -> pd.Series:
+        """The cells of ``mask`` that the caller has rows for, in the caller's order and index."""
+        mask = mask & (self.rows >= 0)
+        rows = self.rows[mask]
+        order = np.argsort(rows)
+        return pd.Series(grid[mask][order], index=self.index[rows[order]], name=name)
+
+
+def _read_subjects(column: pd.Series, n_visits: int) -> tuple[pd.Index, Array]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        count = len(np.unique(column.cat.codes))
+    else:
+        count = column.nunique()
+    if count * n_visits > MAX_CELLS:
+        raise DataError(
+            f"{count:,} subjects in column {show(column.name)} by {n_visits} visits make "
+            f"{count * n_visits:,} cells, and the limit is {MAX_CELLS:,}."
+        )
+    codes, labels = cols.distinct(column)
+    if (codes < 0).any():
+        raise DataError(
+            f"Column {show(column.name)} is missing in row {listing(column.index[codes < 0])}. "
+            "Every row needs a subject."
+        )
+    if labels.dtype == object:
+        cols.check_spellings(labels, column.name)
+        keys = [cols.natural_key(label) for label in labels]
+        order = np.array(sorted(range(len(labels)), key=keys.__getitem__))
+    else:
+        order = labels.argsort()
+    return labels[order].rename(column.name), np.argsort(order)[codes]
+
+
+def warn_of_twins(levels: pd.Index, name: Hashable) -> None:
+    """Warn of levels that differ only in letter case or in spaces at their ends."""
+    plain = pd.Index([str(level).strip().casefold() for level in levels], dtype=object)
+    if plain.has_duplicates:
+        warn(
+            f"Column {show(name)} holds {listing(levels[plain.duplicated(keep=False)])}, which "
+            "differ only in letter case or spaces. They count as different levels."
+        )
+
+
+def take(values: Cells, positions: Array) -> Cells:
+    """``values[positions]``, missing where the position is -1."""
+    if isinstance(values, pd.Categorical):
+        return values.take(positions, allow_fill=True)
+    return np.append(values, np.nan)[positions]
+
+
+def as_floats(values: Cells) -> Array:
+    """Numbers as they are and categories by their codes, with NaN for missing."""
+    if isinstance(values, pd.Categorical):
+        return np.where(values.codes < 0, np.nan, values.codes.astype(float))
+    return values
+
+
+def subset(table: Mapping[Hashable, Cells], cells: Array) -> dict[Hashable, Cells]:
+    """Some cells of every column, by a mask or by positions."""
+    return {name: values[cells.ravel()] for name, values in table.items()}
+
+
+def last_observed(observed: Array) -> Array:
+    """(subjects,): the position of the last observed visit, or -1 if there is none."""
+    last = observed.shape[1] - 1 - np.argmax(observed[:, ::-1], axis=1)
+    return np.where(observed.any(axis=1), last, -1)
+
+
+def find_patterns(mask: Array) -> tuple[Array, Array]:
+    """The distinct rows of a boolean matrix, and which of them each row is."""
+    packed = np.ascontiguousarray(np.packbits(mask, axis=1))
+    keys = packed.view(f"S{packed.shape[1]}").ravel()
+    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    return mask[first], pattern

@@ -1,0 +1,1 @@
+"""Results, summaries, contrasts and pooling, shared by the models."""

@@ -1,0 +1,186 @@
+"""A summary of results, as text, HTML or LaTeX. Labels stay text in each."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+_WIDTH = 88
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after a row's end these would be its options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def escape_latex(text: object) -> str:
+    return str(text).translate(str.maketrans(_LATEX))
+
+
+def format_value(value: object, column: object = "") -> str:
+    """A table's cell. Small p-values keep their digits."""
+    if value is None or value is pd.NA:
+        return ""
+    if isinstance(value, bool | np.bool_ | Integral) or not isinstance(value, Real):
+        return str(value)
+    number, column = float(value), str(column)
+    if not np.isfinite(number):
+        return "" if np.isnan(number) else str(number)
+    if column.startswith("p_value"):
+        return f"{number:.4f}" if number >= 1e-3 else f"{number:.1e}" if number else "<1e-300"
+    if column.startswith("df"):
+        return f"{number:.0f}" if number == round(number) or number >= 1e3 else f"{number:.1f}"
+    if column in ("t", "F") and abs(number) < 1e6:
+        return f"{number:.2f}"
+    if number and not 1e-4 <= abs(number) < 1e7:
+        return f"{number:.3e}"
+    return f"{number:.6f}" if 0 < abs(number) < 0.01 else f"{number:.4f}"
+
+
+def _cells(table: pd.DataFrame) -> tuple[list[list[str]], int]:
+    """The header and rows as strings, and how many leading columns are labels."""
+    columns = [
+        [" ".join(map(str, name)) if isinstance(name, tuple) else str(name)]
+        + [format_value(value, name) for value in values]
+        for name, values in table.items()
+    ]
+    if isinstance(table.index, pd.RangeIndex) and table.index.name is None:
+        numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+        n_labels = [*numeric, True].index(True)
+    else:
+        n_labels = table.index.nlevels
+        columns[:0] = [
+            ["" if name is None else str(name), *map(str, table.index.get_level_values(level))]
+            for level, name in enumerate(table.index.names)
+        ]
+    return [list(row) for row in zip(*columns, strict=True)], n_labels
+
+
+class Summary:
+    """Results laid out for reading. Printing it gives the text form.
+
+    Attributes
+    ----------
+    title : str
+    facts : dict
+        What was fitted, to whom and how, as pairs of strings.
+    tables : dict
+        Each table's heading and its DataFrame, unrounded.
+    notes : list of str
+        Assumptions and warnings.
+    """
+
+    __module__ = "longmiss"
+
+    def __init__(
+        self,
+        title: str,
+        facts: Mapping[str, object],
+        tables: Mapping[str, pd.DataFrame],
+        notes: Iterable[str] = (),
+    ) -> None:
+        self.title = title
+        self.facts = {name: str(value) for name, value in facts.items()}
+        self.tables = dict(tables)
+        self.notes = list(notes)
+
+    def as_text(self) -> str:
+        """The summary as plain text."""
+        blocks = {title: _text_table(*_cells(table)) for title, table in self.tables.items()}
+        width = max([_WIDTH, *(len(line) for block in blocks.values() for line in block)])
+        lines = [self.title, "=" * width]
+        indent = max(map(len, self.facts), default=0) + 3
+        for name, value in self.facts.items():
+            lines += _wrap(value, width, f"{name}:".ljust(indent))
+        for title, (header, *rows) in blocks.items():
+            lines += ["", title, "-" * width, header, *rows]
+        lines.append("=" * width)
+        for note in self.notes:
+            lines += _wrap(note, width, "- ")
+        return "\n".join(lines)
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+        parts = ['<div class="longmiss-summary">', f"<h2>{html.escape(self.title)}</h2>"]
+        facts = "".join(_html_row(fact, "td", 2) for fact in self.facts.items())
+        parts.append(f'<table class="facts">{facts}</table>')
+        for title, table in self.tables.items():
+            (header, *rows), n_labels = _cells(table)
+            body = "\n".join(_html_row(row, "td", n_labels) for row in rows)
+            parts.append(
+                f"<h3>{html.escape(title)}</h3>\n<table><thead>"
+                f"{_html_row(header, 'th', n_labels)}</thead>\n<tbody>{body}</tbody></table>"
+            )
+        parts += [f'<p class="note">{html.escape(note)}</p>' for note in self.notes]
+        return "\n".join([*parts, "</div>"])
+
+    def as_latex(self) -> str:
+        """The summary as a LaTeX fragment, which needs no package."""
+        parts = [rf"\subsection*{{{escape_latex(self.title)}}}"]
+        if self.facts:
+            facts = [_latex_row(fact) for fact in self.facts.items()]
+            parts.append(_latex_table(r"lp{0.7\linewidth}", facts))
+        for title, table in self.tables.items():
+            (header, *rows), n_labels = _cells(table)
+            lines = [r"\hline", _latex_row(header), r"\hline", *map(_latex_row, rows), r"\hline"]
+            parts.append(rf"\subsubsection*{{{escape_latex(title)}}}")
+            parts.append(_latex_table("l" * n_labels + "r" * (len(header) - n_labels), lines))
+        parts += [rf"\medskip\noindent {escape_latex(note)}" for note in self.notes]
+        return "\n\n".join(parts) + "\n"
+
+    def __str__(self) -> str:
+        return self.as_text()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def _wrap(text: str, width: int, lead: str) -> list[str]:
+    return textwrap.wrap(
+        text,
+        width,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _text_table(rows: list[list[str]], n_labels: int) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if position < n_labels else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def _html_row(cells: Sequence[str], tag: str, n_labels: int) -> str:
+    sides = ["left" if position < n_labels else "right" for position in range(len(cells))]
+    row = "".join(
+        f'<{tag} style="text-align:{side}">{html.escape(cell)}</{tag}>'
+        for cell, side in zip(cells, sides, strict=True)
+    )
+    return f"<tr>{row}</tr>"
+
+
+def _latex_row(cells: Sequence[str]) -> str:
+    return " & ".join(map(escape_latex, cells)) + r" \\"
+
+
+def _latex_table(columns: str, lines: list[str]) -> str:
+    body = "\n".join(lines)
+    return f"\\noindent{{\\small\\begin{{tabular}}{{{columns}}}\n{body}\n\\end{{tabular}}}}"
