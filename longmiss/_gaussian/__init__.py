@@ -1,0 +1,1 @@
+"""The incomplete normal likelihood that the regression models share."""

@@ -1,0 +1,251 @@
+"""The incomplete normal log-likelihood and its first two derivatives.
+
+With P a pattern's precision (zero at its missed visits), r a subject's residuals, e = P r,
+U = P X and J_k the derivative of the covariance in its k-th parameter:
+
+    score of beta        sum U'r
+    score of theta_k     tr(J_k W) / 2,    W = sum (e e' - P)
+    information          X'P X,   U'J_k e,   tr(J_k P J_l (e e' - P / 2)) - tr(J_kl W) / 2
+
+REML adds U (X'P X)^-1 U' to each e e'. Every array may have leading batch axes.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from .covariance import Covariance, smallest_correlation_root
+from .moments import Moments
+
+_LOG_2PI = float(np.log(2 * np.pi))
+_CHUNK = 4_000_000  # numbers in a temporary array
+
+
+def transpose(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def merge(array: Array, axis: int) -> Array:
+    """Join a (negative) axis with the next."""
+    shape, axis = array.shape, array.ndim + axis
+    return array.reshape(*shape[:axis], shape[axis] * shape[axis + 1], *shape[axis + 2 :])
+
+
+def precisions(matrix: Array, masks: Array) -> tuple[Array, Array]:
+    """Each pattern's inverse covariance, zero at its missed visits, and log-determinant."""
+    both = masks[..., :, None] & masks[..., None, :]
+    padded = np.where(both, matrix[..., None, :, :], np.eye(masks.shape[-1]))
+    logdet = 2 * np.log(np.einsum("...aa->...a", np.linalg.cholesky(padded))).sum(axis=-1)
+    return np.linalg.inv(padded) * both, logdet
+
+
+class Factored:
+    """All that depends on theta and the design, but not on the outcomes."""
+
+    def __init__(self, covariance: Covariance, theta: Array, data: Sequence[Moments]) -> None:
+        self.covariance, self.theta = covariance, theta
+        matrix = covariance.matrix(theta)
+        self.valid = (smallest_correlation_root(matrix) > 1e-11).all(axis=-1)
+        self.valid &= covariance.is_valid(theta)
+        if not self.valid.all():
+            matrix = np.where(self.valid[..., None, None, None], matrix, np.eye(matrix.shape[-1]))
+        self.matrix = matrix
+        self.precision, self.weighted, self.rotated = [], [], []
+        constant, normal = 0.0, 0.0
+        for group, moments in enumerate(data):
+            precision, logdet = precisions(matrix[..., group, :, :], moments.masks)
+            rotated = precision.take(moments.pattern, axis=-3) @ moments.design
+            weight = moments.weight
+            weighted = rotated if weight is None else rotated * weight[..., None, None]
+            self.precision.append(precision)
+            self.rotated.append(rotated)  # U
+            self.weighted.append(weighted)
+            per_subject = logdet + _LOG_2PI * moments.masks.sum(axis=-1)
+            constant = constant + (moments.counts * per_subject).sum(axis=-1)
+            normal = normal + transpose(merge(moments.design, -3)) @ merge(weighted, -3)
+        self.constant, self.normal = np.asarray(constant), np.asarray(normal)  # X'P X
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return self.covariance.jacobian(self.theta)
+
+    @cached_property
+    def _normal_inverse(self) -> tuple[Array, Array]:
+        sign, logdet = np.linalg.slogdet(self.normal)
+        usable = sign > 0
+        inverse = np.linalg.inv(np.where(usable[..., None, None], self.normal, self._identity))
+        return (inverse + transpose(inverse)) / 2, np.where(usable, logdet, np.inf)
+
+    @property
+    def _identity(self) -> Array:
+        return np.eye(self.normal.shape[-1])
+
+    @property
+    def beta_cov(self) -> Array:
+        return self._normal_inverse[0]
+
+    @property
+    def normal_logdet(self) -> Array:
+        return self._normal_inverse[1]
+
+    @cached_property
+    def sandwiches(self) -> Array:
+        """(parameters, coefficients, coefficients): ``sum U'J_k U``."""
+        parts = [
+            _sandwiches(self.weighted[group], self.jacobian[..., group, :, :, :], rotated)
+            for group, rotated in enumerate(self.rotated)
+        ]
+        return np.concatenate(parts, axis=-3)
+
+
+class Normal:
+    """The log-likelihood at theta and beta. Without ``beta`` it is at the best one."""
+
+    def __init__(
+        self,
+        factored: Factored,
+        data: Sequence[Moments],
+        beta: Array | None = None,
+        reml: bool = False,
+    ) -> None:
+        self.factored, self.data, self.reml = factored, data, reml
+        self._groups = range(len(data))
+        self._profiled = beta is None
+        if beta is None:
+            beta = times(factored.beta_cov, self._beta_score([m.outcome for m in data]))
+        self.beta = beta
+        self._residuals = [
+            m.outcome - times(merge(m.design, -3), beta).reshape(*beta.shape[:-1], *m.outcome.shape[-2:])
+            for m in data
+        ]
+        self._scaled, self._squares = [], []  # e, and sum r r' by pattern
+        total = factored.constant
+        for moments, precision, residual in zip(
+            data, factored.precision, self._residuals, strict=True
+        ):
+            weighted = residual if moments.weight is None else residual * moments.weight[..., None]
+            squares = moments.by_pattern(weighted[..., :, None] * residual[..., None, :])
+            squares = squares if moments.scatter is None else squares + moments.scatter
+            self._squares.append(squares)
+            self._scaled.append(times(precision.take(moments.pattern, axis=-3), residual))
+            total = total + np.einsum("...gab,...gab->...", precision, squares)
+        if reml:
+            total = total + factored.normal_logdet - _LOG_2PI * beta.shape[-1]
+        self.value = np.where(factored.valid, -total / 2, -np.inf)
+
+    def _beta_score(self, residuals: Sequence[Array]) -> Array:
+        first, *others = (
+            (merge(residual, -2)[..., None, :] @ merge(weighted, -3))[..., 0, :]
+            for residual, weighted in zip(residuals, self.factored.weighted, strict=True)
+        )
+        return sum(others, first)
+
+    @property
+    def beta_score(self) -> Array:
+        return self._beta_score(self._residuals)
+
+    @cached_property
+    def _outer(self) -> list[tuple[Array, Array]]:
+        """For each group: ``sum e e'`` and ``sum P``, by pattern."""
+        factored, pairs = self.factored, []
+        for group, moments in enumerate(self.data):
+            precision = factored.precision[group]
+            outer = precision @ self._squares[group] @ precision
+            if self.reml:
+                weighted = factored.weighted[group]
+                spread = (merge(weighted, -3) @ factored.beta_cov).reshape(weighted.shape)
+                outer = outer + moments.by_pattern(spread @ transpose(factored.rotated[group]))
+            pairs.append((outer, precision * moments.counts[..., None, None]))
+        return pairs
+
+    @cached_property
+    def _weight(self) -> Array:
+        return np.stack([(outer - total).sum(axis=-3) for outer, total in self._outer], axis=-3)
+
+    @cached_property
+    def gradient(self) -> Array:
+        """In theta."""
+        slopes = times(merge(self.factored.jacobian, -2), merge(self._weight, -2))
+        return merge(slopes, -2) / 2
+
+    @cached_property
+    def mixed(self) -> Array:
+        """(parameters, coefficients): the information between theta and beta."""
+        parts = []
+        for group in self._groups:
+            weighted = self.factored.weighted[group]
+            products = transpose(self._scaled[group]) @ merge(weighted, -2)
+            products = products.reshape(*products.shape[:-1], *weighted.shape[-2:])
+            parts.append(merge(self.factored.jacobian[..., group, :, :, :], -2) @ merge(products, -3))
+        return np.concatenate(parts, axis=-2)
+
+    @cached_property
+    def _curvature(self) -> Array:
+        return self.factored.covariance.curvature(self.factored.theta, self._weight)
+
+    def _traces(self, middles: Sequence[Array], bend: Array) -> Array:
+        """The block-diagonal matrix of ``tr(J_k P J_l middle) + bend``."""
+        factored, size = self.factored, bend.shape[-1]
+        matrix = np.zeros((*bend.shape[:-3], size * len(middles), size * len(middles)))
+        for group, middle in enumerate(middles):
+            span = slice(group * size, (group + 1) * size)
+            traces = _traces(factored.jacobian[..., group, :, :, :], factored.precision[group], middle)
+            matrix[..., span, span] = traces + bend[..., group, :, :]
+        return matrix
+
+    @cached_property
+    def information(self) -> Array:
+        """In theta. If beta was not given, it is that of the profile."""
+        factored = self.factored
+        matrix = self._traces([outer - total / 2 for outer, total in self._outer], -self._curvature / 2)
+        if self._profiled:
+            matrix -= self.mixed @ factored.beta_cov @ transpose(self.mixed)
+        if self.reml:
+            scaled = factored.beta_cov[..., None, :, :] @ factored.sandwiches
+            matrix -= merge(scaled, -2) @ transpose(merge(transpose(scaled), -2)) / 2
+        return (matrix + transpose(matrix)) / 2
+
+    @property
+    def fallback(self) -> Array:
+        """The expected information, stiffened where an SD that is near zero makes it vanish."""
+        stiffness = np.maximum(np.einsum("...kk->...k", -self._curvature / 2), 0)
+        bend = stiffness[..., None] * np.eye(stiffness.shape[-1])
+        return self._traces([total / 2 for _, total in self._outer], bend)
+
+
+def _traces(jacobian: Array, precision: Array, middle: Array) -> Array:
+    """``sum over patterns of tr(J_k P J_l middle)``, by the cheaper order of products."""
+    count, size = jacobian.shape[-3:-1]
+    batch = middle.shape[:-3]
+    if size <= min(3 * count, 48):
+        pairs = transpose(merge(precision, -2)) @ merge(middle, -2)  # [(b, c), (a, d)]
+        pairs = pairs.reshape(*batch, size, size, size, size).swapaxes(-2, -3)
+        flat = merge(jacobian, -2)
+        return flat @ pairs.reshape(*batch, size**2, size**2) @ transpose(flat)
+    total = np.zeros((*batch, count, count))
+    step = max(1, _CHUNK // (count * size**2 * int(np.prod(batch))))
+    for first in range(0, middle.shape[-3], step):
+        chunk = (..., None, slice(first, first + step), slice(None), slice(None))
+        left = jacobian[..., None, :, :] @ precision[chunk]
+        right = middle[chunk] @ jacobian[..., None, :, :]
+        total += merge(merge(left, -2), -2) @ transpose(merge(merge(right, -2), -2))
+    return total
+
+
+def _sandwiches(left: Array, jacobian: Array, right: Array) -> Array:
+    """``sum over rows of left' J_k right``, by the cheaper order of products."""
+    count, (size, width) = jacobian.shape[-3], left.shape[-2:]
+    if size <= 2 * count and size * width <= 3_000:
+        gram = transpose(merge(left, -2)) @ merge(right, -2)
+        gram = gram.reshape(*gram.shape[:-2], size, width, size, width).swapaxes(-2, -3)
+        flat = merge(jacobian, -2) @ merge(merge(gram, -2), -3)
+        return flat.reshape(*flat.shape[:-1], width, width)
+    across = transpose(merge(left, -3))
+    products = [across @ merge(jacobian[..., k, None, :, :] @ right, -3) for k in range(count)]
+    return np.stack(products, axis=-3)
