@@ -1,6 +1,6 @@
 """Longitudinal data with missing values."""
 
-from . import datasets, graphics
+from . import cov_struct, datasets, graphics
 from ._exceptions import DataError, DataWarning
 from ._inference.summary import Summary
 from ._version import __version__
@@ -10,6 +10,7 @@ __all__ = [
     "DataWarning",
     "Summary",
     "__version__",
+    "cov_struct",
     "datasets",
     "graphics",
 ]

@@ -226,7 +226,9 @@ class Covariance:
             return f"{who} has an outcome at visit {visits}. Choose a simpler cov_struct."
         if apart.any() and len(self.parts) == 1:
             pairs = [f"{show(labels[a])} and {show(labels[b])}" for a, b in np.argwhere(apart)]
-            return f"{who} attended both visits {'; '.join(pairs[:3])}. Choose a simpler cov_struct."
+            return (
+                f"{who} attended both visits {'; '.join(pairs[:3])}. Choose a simpler cov_struct."
+            )
         advice = " Beside re_formula, try cov_struct='independent'." if self.effects else ""
         return "The terms of the covariance overlap, so leave one out." + advice
 

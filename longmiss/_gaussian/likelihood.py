@@ -121,7 +121,8 @@ class Normal:
             beta = times(factored.beta_cov, self._beta_score([m.outcome for m in data]))
         self.beta = beta
         self._residuals = [
-            m.outcome - times(merge(m.design, -3), beta).reshape(*beta.shape[:-1], *m.outcome.shape[-2:])
+            m.outcome
+            - times(merge(m.design, -3), beta).reshape(*beta.shape[:-1], *m.outcome.shape[-2:])
             for m in data
         ]
         self._scaled, self._squares = [], []  # e, and sum r r' by pattern
@@ -182,7 +183,9 @@ class Normal:
             weighted = self.factored.weighted[group]
             products = transpose(self._scaled[group]) @ merge(weighted, -2)
             products = products.reshape(*products.shape[:-1], *weighted.shape[-2:])
-            parts.append(merge(self.factored.jacobian[..., group, :, :, :], -2) @ merge(products, -3))
+            parts.append(
+                merge(self.factored.jacobian[..., group, :, :, :], -2) @ merge(products, -3)
+            )
         return np.concatenate(parts, axis=-2)
 
     @cached_property
@@ -195,7 +198,9 @@ class Normal:
         matrix = np.zeros((*bend.shape[:-3], size * len(middles), size * len(middles)))
         for group, middle in enumerate(middles):
             span = slice(group * size, (group + 1) * size)
-            traces = _traces(factored.jacobian[..., group, :, :, :], factored.precision[group], middle)
+            traces = _traces(
+                factored.jacobian[..., group, :, :, :], factored.precision[group], middle
+            )
             matrix[..., span, span] = traces + bend[..., group, :, :]
         return matrix
 
@@ -203,7 +208,9 @@ class Normal:
     def information(self) -> Array:
         """In theta. If beta was not given, it is that of the profile."""
         factored = self.factored
-        matrix = self._traces([outer - total / 2 for outer, total in self._outer], -self._curvature / 2)
+        matrix = self._traces(
+            [outer - total / 2 for outer, total in self._outer], -self._curvature / 2
+        )
         if self._profiled:
             matrix -= self.mixed @ factored.beta_cov @ transpose(self.mixed)
         if self.reml:

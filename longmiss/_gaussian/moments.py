@@ -66,7 +66,9 @@ class Rotation:
         spans = [slice(*pair) for pair in pairwise(np.append(0, sizes.cumsum()))]
         self._rotated = [(g, spans[g], subjects, basis) for g, subjects, basis, _ in rotated]
         for large, _, _, rows in rotated:
-            self.design[..., spans[large], :, :] = rows.reshape(*rows.shape[:-1], *design.shape[-2:])
+            self.design[..., spans[large], :, :] = rows.reshape(
+                *rows.shape[:-1], *design.shape[-2:]
+            )
 
     def moments(self, outcome: Array, extra_scatter: Array | None = None) -> Moments:
         """``outcome`` (..., subjects, visits) is zero where not used."""

@@ -47,7 +47,9 @@ class OutcomeModel:
         )
         self._choose_start(fixed_cov)
 
-    def _fit_least_squares(self, design: Array, outcome: Array, fixed: list[int], name: str) -> None:
+    def _fit_least_squares(
+        self, design: Array, outcome: Array, fixed: list[int], name: str
+    ) -> None:
         # One triangle for each visit serves every weighting of the visits.
         triangles = np.stack(
             [
