@@ -46,6 +46,7 @@ class Formula:
         response: bool = True,
         words: Sequence[str] = (),
     ) -> None:
+        cols.check_frame(data)
         if not isinstance(text, str):
             raise DataError(f"{role} must be a string; got {type(text).__name__}.")
         self.text, self.role = text, role
@@ -234,6 +235,18 @@ class Term:
     categorical: frozenset[str]
 
 
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """Some columns of a design: products of one column from each factor, the first running fastest.
+
+    A categorical factor has a (levels, columns) matrix, and a numeric one the identity.
+    """
+
+    term: Term
+    columns: slice
+    matrices: dict[str, Array]
+
+
 class Design:
     """A formula's right-hand side, with the levels and transforms learnt from the rows in use.
 
@@ -297,6 +310,27 @@ class Design:
         ]
 
     @property
+    def codings(self) -> list[Coding]:
+        codings: list[Coding] = []
+        for term, subterms in zip(self.terms, self._info.term_codings.values(), strict=True):
+            first = term.columns.start
+            for subterm in subterms:
+                matrices = {
+                    factor.name(): subterm.contrast_matrices[factor].matrix
+                    if factor in subterm.contrast_matrices
+                    else np.eye(self._info.factor_infos[factor].num_columns)
+                    for factor in subterm.factors
+                }
+                codings.append(Coding(term, slice(first, first + subterm.num_columns), matrices))
+                first += subterm.num_columns
+        return codings
+
+    def columns_of(self, term: Term) -> set[Hashable]:
+        """The data's columns that a term uses."""
+        factors = [self.formula.factors[name] for name in term.numeric | term.categorical]
+        return {column for factor in factors for column in factor.columns}
+
+    @property
     def learning_factors(self) -> list[Expression]:
         """The factors whose transform learnt something from the rows, such as ``center(x)``."""
         infos = self._info.factor_infos
@@ -306,6 +340,11 @@ class Design:
         """The levels of a categorical factor, by its name in the formula."""
         infos = self._info.factor_infos
         return next(list(info.categories) for f, info in infos.items() if f.name() == factor)
+
+    def level_codes(self, factor: str) -> Array:
+        """A categorical factor's level in each of the rows learnt from where it is known."""
+        found, info = next((f, i) for f, i in self._info.factor_infos.items() if f.name() == factor)
+        return _comparable(found.eval(info.state, self.table)).astype(int)
 
     def matrix(self, table: Table, size: int) -> Array:
         """(size, coefficients). A row with an unknown covariate is NaN."""

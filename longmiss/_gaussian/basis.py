@@ -1,5 +1,6 @@
 """A well-conditioned basis for a design's columns, and the contrasts that it cannot estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +61,10 @@ def orthonormalizer(rows: Array, kept: Array) -> Array:
     return transform
 
 
-def null_space(rows: Array, kept: Array) -> NullSpace:
+def null_space(rows: Array, kept: Array, fixed: Sequence[int] = ()) -> NullSpace:
+    """``fixed`` coefficients cannot move, so they are no part of any direction."""
     width = rows.shape[1]
-    aliased = np.setdiff1d(np.arange(width), kept)
+    aliased = np.setdiff1d(np.arange(width), [*kept, *fixed])
     if len(aliased) == 0:
         return NullSpace.empty(width)
     lengths = np.linalg.norm(rows, axis=0)

@@ -117,7 +117,7 @@ class Covariance:
         """Whether the random effects' covariance is one."""
         part, piece = self._pieces[-1]
         valid = part.is_valid(self.split(theta)[..., piece])
-        return valid if isinstance(valid, bool) else valid.all(axis=-1)
+        return valid if isinstance(valid, bool) else np.asarray(valid.all(axis=-1))
 
     def natural(self, theta: Array, scale: float) -> Array:
         """SDs and correlations, for an outcome ``scale`` times the working one."""

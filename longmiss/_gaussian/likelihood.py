@@ -37,10 +37,20 @@ def merge(array: Array, axis: int) -> Array:
     return array.reshape(*shape[:axis], shape[axis] * shape[axis + 1], *shape[axis + 2 :])
 
 
+def _padded(matrix: Array, masks: Array) -> tuple[Array, Array]:
+    both = masks[..., :, None] & masks[..., None, :]
+    return np.where(both, matrix[..., None, :, :], np.eye(masks.shape[-1])), both
+
+
+def whiteners(matrix: Array, masks: Array) -> Array:
+    """Each pattern's inverse Cholesky factor, zero at its missed visits."""
+    padded, both = _padded(matrix, masks)
+    return np.linalg.inv(np.linalg.cholesky(padded)) * both
+
+
 def precisions(matrix: Array, masks: Array) -> tuple[Array, Array]:
     """Each pattern's inverse covariance, zero at its missed visits, and log-determinant."""
-    both = masks[..., :, None] & masks[..., None, :]
-    padded = np.where(both, matrix[..., None, :, :], np.eye(masks.shape[-1]))
+    padded, both = _padded(matrix, masks)
     logdet = 2 * np.log(np.einsum("...aa->...a", np.linalg.cholesky(padded))).sum(axis=-1)
     return np.linalg.inv(padded) * both, logdet
 
@@ -51,7 +61,7 @@ class Factored:
     def __init__(self, covariance: Covariance, theta: Array, data: Sequence[Moments]) -> None:
         self.covariance, self.theta = covariance, theta
         matrix = covariance.matrix(theta)
-        self.valid = (smallest_correlation_root(matrix) > 1e-11).all(axis=-1)
+        self.valid = np.asarray((smallest_correlation_root(matrix) > 1e-11).all(axis=-1))
         self.valid &= covariance.is_valid(theta)
         if not self.valid.all():
             matrix = np.where(self.valid[..., None, None, None], matrix, np.eye(matrix.shape[-1]))

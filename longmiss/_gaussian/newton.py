@@ -150,10 +150,10 @@ def covariance_at(information: Array, held: Array) -> tuple[Array, Array]:
 
     Where it is not, the inverse is NaN.
     """
-    finite = np.isfinite(information).all(axis=(-1, -2))
+    finite = np.asarray(np.isfinite(information).all(axis=(-1, -2)))
     matrix, size = _equilibrated(without(np.where(finite[..., None, None], information, 0), held))
     values, vectors = np.linalg.eigh(matrix)
-    definite = finite & (values.min(axis=-1, initial=1.0) > 1e-11)
+    definite = np.asarray(finite & (values.min(axis=-1, initial=1.0) > 1e-11))
     values = np.where(definite[..., None], values, np.nan)
     vectors = np.where(held[..., None], 0.0, vectors / size[..., None])
     return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2), definite

@@ -62,8 +62,7 @@ class OutcomeModel:
         triangles[..., fixed] = 0.0
         rows = triangles.reshape(-1, triangles.shape[-1])
         kept = independent_columns(rows[:, :-1])
-        null = null_space(rows[:, :-1], np.union1d(kept, fixed).astype(int))
-        self.null: NullSpace = null
+        self.null: NullSpace = null_space(rows[:, :-1], kept, fixed)
         weights = np.ones(len(triangles))
         for _ in range(4):
             rows = (triangles * weights[:, None, None]).reshape(rows.shape)
@@ -191,4 +190,4 @@ def fit_normal(model: OutcomeModel, data: Sequence[Moments], reml: bool = False)
 def is_degenerate(covariance: Covariance, theta: Array) -> Array:
     """Whether the matrix has all but collapsed, as it does where the likelihood has no bound."""
     matrix = covariance.matrix(theta)
-    return (smallest_correlation_root(matrix) < 1e-8).any(axis=-1)
+    return np.asarray((smallest_correlation_root(matrix) < 1e-8).any(axis=-1))

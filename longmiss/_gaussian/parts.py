@@ -140,7 +140,7 @@ class FactoredRandomEffects(RandomEffects):
             return np.full(len(self._rows), np.nan)
         root = np.linalg.solve(self._to_effects, vectors * np.sqrt(np.maximum(values, 0)))
         # A Cholesky factor that exists for a singular matrix too.
-        return np.linalg.qr(root.T, mode="r").T[self._rows, self._columns]
+        return np.linalg.qr(root.T)[1].T[self._rows, self._columns]
 
     def start(self, cov: Array) -> Array:
         inner = self._basis.T @ cov @ self._basis / len(self._basis) ** 2

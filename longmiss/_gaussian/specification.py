@@ -56,6 +56,11 @@ class Sample:
     def observed(self) -> Array:
         return ~np.isnan(self.outcome)
 
+    @property
+    def has_outcome(self) -> Array:
+        """(subjects,)."""
+        return np.asarray(self.observed.any(axis=1))
+
     def select(self, keep: Array) -> "Sample":
         """The sample of some subjects, by a mask."""
         if keep.all():

@@ -45,7 +45,7 @@ class _Scaled(CovStruct):
 
     def start(self, cov: Array, visits: Visits) -> Array:
         sd = np.sqrt(np.diag(cov))
-        rho = self._rho_start(cov / np.outer(sd, sd), visits) if len(visits) > 1 else []
+        rho = self._rho_start(cov / np.outer(sd, sd), visits) if len(visits) > 1 else np.empty(0)
         return np.append(sd if self._heterogeneous else np.sqrt(np.mean(sd**2)), rho)
 
     def _split(self, params: Array, visits: Visits) -> tuple[Array, Array, Array]:

@@ -1,0 +1,280 @@
+"""Results that have a mean formula: predictions and LS-means."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.formula import Design, known_rows
+from .._exceptions import DataError, listing, show
+from .._gaussian.specification import Sample, design_array
+from .._options import as_list, check_option
+from .._typing import Array
+from . import multiplicity
+from .estimates import Inference
+from .grid import Grid, labels
+from .results import RegressionResults
+from .tables import t_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class MeanModel:
+    """A mean formula, with the data that it was fitted to."""
+
+    design: Design
+    sample: Sample
+
+    def array(self) -> Array:
+        """(subjects, visits, coefficients), zero at missed visits."""
+        sample = self.sample
+        return design_array(self.design, sample.table, sample.panel, sample.observed)
+
+
+class MeanResults(RegressionResults):
+    """The parameters start with a formula's coefficients, from one fit or from several pooled."""
+
+    def __init__(
+        self, inference: Inference, means: Sequence[MeanModel], kinds: Sequence[str] | None = None
+    ) -> None:
+        super().__init__(inference, kinds)
+        self._known_means = list(means)
+
+    @property
+    def _means(self) -> list[MeanModel]:
+        if not self._known_means:
+            raise AttributeError("This needs fits of a longmiss model, which know their formula.")
+        return self._known_means
+
+    def _stacked(self, rows: Sequence[Array]) -> Array:
+        return rows[0] if len(rows) == 1 else np.stack(rows)
+
+    @property
+    def _sample(self) -> Sample:
+        return self._means[0].sample
+
+    @property
+    def fe_params(self) -> pd.Series:
+        """The coefficients of the mean."""
+        return self.params.iloc[: len(self._means[0].design.names)]
+
+    def _fitted(self) -> Array:
+        """(subjects, visits)."""
+        shape = self._sample.outcome.shape
+        rows = [mean.array().reshape(np.prod(shape), -1) for mean in self._means]
+        return self._inference.predict(self._stacked(rows)).reshape(shape)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of each row in use, with the data's index."""
+        return self._sample.panel.by_row(self._fitted(), self._sample.observed)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome minus the fitted mean, for each row in use."""
+        sample = self._sample
+        return sample.panel.by_row(sample.outcome - self._fitted(), sample.observed)
+
+    def predict(self, exog: Any = None) -> pd.Series:
+        """The fitted mean at new rows.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+            The formula's covariates; the outcome is not needed. By default, the rows in use.
+
+        Returns
+        -------
+        Series
+            NaN where a covariate is missing, or the mean cannot be estimated.
+        """
+        if exog is None:
+            return self.fittedvalues
+        if isinstance(exog, Mapping):
+            exog = pd.DataFrame(exog, index=None if any(map(np.ndim, exog.values())) else [0])
+        cols.check_frame(exog)
+        rows = []
+        for mean in self._means:
+            table = mean.design.read(exog)
+            known = known_rows(table) if table else np.ones(len(exog), dtype=bool)
+            rows.append(mean.design.matrix(table, len(exog))[known])
+            bad = ~np.isfinite(rows[-1]).all(axis=1)
+            if bad.any():
+                raise DataError(
+                    f"The formula is not finite in row {listing(exog.index[known][bad])}."
+                )
+        values = np.full(len(exog), np.nan)
+        values[known] = self._inference.predict(self._stacked(rows))
+        return pd.Series(values, index=exog.index)
+
+    def _grid(
+        self, factor: Hashable, by: Any, weights: str, at: Mapping[Hashable, Any] | None
+    ) -> tuple[Grid, Array]:
+        shown = [*as_list(by), factor]
+        grids = [Grid(mean.design, mean.sample, shown, weights, at) for mean in self._means]
+        if not all(grid.frame().equals(grids[0].frame()) for grid in grids[1:]):
+            raise DataError(f"The values of {listing(shown)} differ between imputations; give at=.")
+        return grids[0], self._stacked([grid.matrix() for grid in grids])
+
+    def lsmeans(
+        self,
+        factor: Hashable,
+        *,
+        by: Any = None,
+        weights: str = "equal",
+        at: Mapping[Hashable, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Least-squares means: the fitted mean at each level, with the rest averaged out.
+
+        Parameters
+        ----------
+        factor : str
+            A column of the formula.
+        by : str or list of str, optional
+            Columns within whose levels the means are given, such as the visit.
+        weights : {"equal", "proportional", "counterfactual"}
+            How the other factors are averaged: evenly, or in proportion to the rows in use, with
+            numeric covariates at their mean over those rows; or by setting every subject to each
+            level in turn and averaging the predictions.
+        at : dict, optional
+            A value, or a list of values, for any column of the formula.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``factor``, ``by``, then ``estimate, std_err, df, t, p_value, lower,
+            upper``. A mean that cannot be estimated is NaN.
+
+        Examples
+        --------
+        >>> data = longmiss.datasets.load("orthodont")
+        >>> model = longmiss.MMRM.from_formula(
+        ...     "distance ~ sex * C(age)", data, subject="child", time="age"
+        ... )
+        >>> model.fit().lsmeans("sex", at={"age": 14})[["sex", "estimate", "df"]].round(2)
+              sex  estimate    df
+        0  Female     24.09  25.0
+        1    Male     27.47  25.0
+        """
+        grid, rows = self._grid(factor, by, weights, at)
+        found = self._inference.contrasts(rows)
+        table = t_table(found.estimate, found.std_err, found.df, alpha)
+        return _labelled(grid.frame()[[factor, *as_list(by)]], table)
+
+    def lsmeans_diff(
+        self,
+        factor: Hashable,
+        *,
+        by: Any = None,
+        reference: Any = None,
+        adjust: str | None = None,
+        weights: str = "equal",
+        at: Mapping[Hashable, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Differences between least-squares means.
+
+        Parameters
+        ----------
+        factor, by, weights, at, alpha
+            As for `lsmeans`.
+        reference : optional
+            The level to subtract from each other one. By default every pair is given, the later
+            level minus the earlier.
+        adjust : {None, "bonferroni", "holm", "tukey", "dunnett"}
+            Adjusts p-values and intervals for the differences within each level of ``by``.
+            ``"tukey"`` is for all pairs and ``"dunnett"`` needs ``reference``. ``"holm"`` gives
+            Bonferroni's intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``contrast``, ``by``, then ``estimate, std_err, df, t, p_value, lower,
+            upper``.
+        """
+        rows, names = self._differences(factor, by, reference, weights, at)
+        check_option("adjust", adjust, multiplicity.METHODS)
+        if adjust == "dunnett" and reference is None:
+            raise ValueError("adjust='dunnett' compares with one level: name it in reference=.")
+        if adjust == "tukey" and reference is not None:
+            raise ValueError("adjust='tukey' is for all pairs. With reference=, use 'dunnett'.")
+        tables = []
+        for family in range(rows.shape[-3]):
+            found = self._inference.contrasts(rows[..., family, :, :])
+            table = t_table(found.estimate, found.std_err, found.df, alpha)
+            tables.append(
+                multiplicity.adjusted(table, found.cov, adjust, alpha) if adjust else table
+            )
+        return _labelled(names, pd.concat(tables, ignore_index=True))
+
+    def _differences(
+        self,
+        factor: Hashable,
+        by: Any,
+        reference: Any,
+        weights: str,
+        at: Mapping[Hashable, Any] | None,
+    ) -> tuple[Array, pd.DataFrame]:
+        """(..., families, pairs, coefficients), and the pairs' labels."""
+        grid, rows = self._grid(factor, by, weights, at)
+        levels = labels(grid.levels[factor])
+        if len(levels) < 2:
+            raise DataError(f"{show(factor)} has one level, {show(levels[0])}, so no differences.")
+        pairs = list(combinations(range(len(levels)), 2))
+        if reference is not None:
+            (base,) = cols.locate([reference], levels, "reference=")
+            pairs = [(base, other) for other in range(len(levels)) if other != base]
+        earlier, later = np.array(pairs).T
+        rows = rows.reshape(*rows.shape[:-2], -1, len(levels), rows.shape[-1])
+        families = grid.frame()[as_list(by)].iloc[:: len(levels)]
+        names = families.loc[families.index.repeat(len(pairs))].reset_index(drop=True)
+        texts = [f"{levels[b]} - {levels[a]}" for a, b in pairs]
+        contrast = pd.DataFrame({"contrast": texts * len(families)})
+        return rows[..., later, :] - rows[..., earlier, :], _labelled(contrast, names)
+
+    def plot_lsmeans(
+        self,
+        factor: Hashable,
+        *,
+        by: Hashable = None,
+        weights: str = "equal",
+        at: Mapping[Hashable, Any] | None = None,
+        alpha: float = 0.05,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Plot each level's LS-means and intervals along ``by``, which is by default the visit.
+
+        The other arguments are those of `lsmeans`.
+        """
+        from ..graphics._regression import plot_lsmeans
+
+        time, design = self._sample.panel.time, self._means[0].design
+        if by is None and factor != time and time in design.table:
+            by = time
+        table = self.lsmeans(factor, by=by, weights=weights, at=at, alpha=alpha)
+        return plot_lsmeans(table, factor, by, outcome_name(design), alpha, ax)
+
+
+def outcome_name(design: Design) -> str:
+    response = design.formula.response
+    assert response is not None
+    return str(response.columns[0]) if response.is_column else response.text
+
+
+def _labelled(names: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    clash = [name for name in names.columns if name in table.columns]
+    if clash:
+        raise DataError(f"The table has its own column {listing(clash)}. Rename it in the data.")
+    return pd.concat([names, table], axis=1)

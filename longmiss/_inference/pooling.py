@@ -1,0 +1,200 @@
+"""Rubin's rules over fitted results."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._exceptions import DataError, listing, warn_fit
+from .._typing import Array
+from .estimates import Estimates, FixedDf
+from .longitudinal import LongitudinalResults
+from .mean_results import MeanResults
+from .results import RegressionResults
+from .rubin import PooledEstimates
+from .summary import Summary
+from .terms import anova_table
+
+
+@dataclass(frozen=True)
+class _Names:
+    """What ``summary_col`` reads from a model."""
+
+    endog_names: str
+    exog_names: list[str]
+
+
+class PooledResults(MeanResults):
+    """What `pool` returns.
+
+    Predictions, LS-means, ``anova`` and ``outcome_cov`` need fits of a longmiss model.
+
+    Attributes
+    ----------
+    n_imputations : int
+    nobs : float
+        The mean over the fits, where they give it.
+    converged : bool
+        Whether every fit converged.
+    llf, aic, bic : float
+        NaN, since likelihoods do not pool.
+
+    Examples
+    --------
+    >>> frames = longmiss.multiple_impute(
+    ...     longmiss.datasets.load("pbc"), columns=["cholesterol"], subject="patient", time="year",
+    ...     n_imputations=5, rng=1,
+    ... )
+    >>> pooled = longmiss.pool(
+    ...     longmiss.MMRM.from_formula(
+    ...         "albumin ~ arm + np.log(cholesterol)", frame, subject="patient", time="year"
+    ...     ).fit()
+    ...     for frame in frames
+    ... )
+    >>> bool(0 < pooled.fmi["np.log(cholesterol)"] < 0.5)
+    True
+    """
+
+    __module__ = "longmiss"
+    llf = aic = bic = np.nan
+
+    def __init__(self, results: Sequence[Any], fits: Sequence[Estimates]) -> None:
+        self._pooled = PooledEstimates(fits)
+        ours = all(isinstance(result, LongitudinalResults) for result in results)
+        means = [result._means[0] for result in results] if ours else []
+        super().__init__(self._pooled, means, results[0]._kinds if ours else None)
+        self._outcome_covs = [result.outcome_cov for result in results] if ours else []
+        model = getattr(results[0], "model", None)
+        self.model = _Names(str(getattr(model, "endog_names", "y")), fits[0].names)
+        self._source = type(results[0] if model is None else model).__name__
+        self._formula = getattr(model, "formula", None)
+        self.n_imputations = len(fits)
+        self.nobs = float(np.mean([getattr(result, "nobs", np.nan) for result in results]))
+        self._failed = [k for k, result in enumerate(results) if not _converged(result)]
+        self.converged = not self._failed
+
+    def _fitted(self) -> Array:
+        first = self._sample
+        for mean in self._means[1:]:
+            if not np.array_equal(mean.sample.observed, first.observed):
+                raise DataError("The fits used different rows, so they share no fitted values.")
+        return super()._fitted()
+
+    @property
+    def fmi(self) -> pd.Series:
+        """Each parameter's fraction of missing information."""
+        return self._series(self._pooled.missing_information())
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of subjects in the first fit."""
+        return len(self._sample.outcome)
+
+    @property
+    def outcome_cov(self) -> pd.DataFrame | dict[Any, pd.DataFrame]:
+        """The mean of the fits' covariances of the outcomes."""
+        count, covs = len(self._means), self._outcome_covs
+        if isinstance(covs[0], dict):
+            return {group: sum(cov[group] for cov in covs) / count for group in covs[0]}
+        return sum(covs) / count
+
+    def anova(self, typ: int = 3) -> pd.DataFrame:
+        """A pooled F test for each term, as in `MMRMResults.anova`."""
+        return anova_table(self._inference, self._means, typ)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The pooled estimates laid out for reading, with ``1 - alpha`` intervals."""
+        facts = {
+            "Model": self._source + (f": {self._formula}" if self._formula else ""),
+            "Imputations": self.n_imputations,
+            "Degrees of freedom": "Barnard-Rubin",
+        }
+        table = self.summary_frame(alpha).assign(fmi=self.fmi)
+        notes = ["fmi is the fraction of missing information.", *self._doubts()]
+        title = f"Estimates, with {100 * (1 - alpha):g}% intervals"
+        return Summary("Pooled by Rubin's rules", facts, {title: table}, notes)
+
+    def _doubts(self) -> list[str]:
+        if not self._failed:
+            return []
+        return [f"Fit {listing(self._failed)} (counting from 0) did not converge, and is pooled."]
+
+
+def pool(results: Iterable[Any]) -> PooledResults:
+    """Combine one model's fits to several completed data sets, by Rubin's rules.
+
+    Single parameters and contrasts get Barnard and Rubin's degrees of freedom, and joint tests
+    use the D1 statistic.
+
+    Parameters
+    ----------
+    results : iterable
+        Two or more results of longmiss or statsmodels, or anything else with ``params`` and
+        ``cov_params()``. Those without residual degrees of freedom count as large samples.
+
+    Returns
+    -------
+    PooledResults
+
+    Examples
+    --------
+    >>> from statsmodels.regression.linear_model import OLS
+    >>> baseline = longmiss.datasets.load("pbc").query("year == 0")[["albumin", "age", "copper"]]
+    >>> frames = longmiss.multiple_impute(baseline, rng=1)
+    >>> pooled = longmiss.pool(OLS.from_formula("albumin ~ age + copper", f).fit() for f in frames)
+    >>> pooled.params.round(3).to_dict()
+    {'Intercept': 3.963, 'age': -0.007, 'copper': -0.001}
+    """
+    if not isinstance(results, Iterable):
+        raise TypeError(f"pool needs a sequence of results; got one {type(results).__name__}.")
+    results = list(results)
+    if len(results) < 2:
+        raise DataError(f"pool needs at least two results; got {len(results)}.")
+    fits = [_estimates(result, position) for position, result in enumerate(results)]
+    for position, fit in enumerate(fits):
+        if fit.names != fits[0].names:
+            odd = sorted(set(fit.names) ^ set(fits[0].names))
+            raise DataError(
+                f"Results 0 and {position} have different coefficients: "
+                + (f"only one of them has {listing(odd)}." if odd else "their order differs.")
+            )
+    pooled = PooledResults(results, fits)
+    for doubt in pooled._doubts():
+        warn_fit(doubt)
+    return pooled
+
+
+def _converged(result: Any) -> bool:
+    record = getattr(result, "mle_retvals", None) or {}
+    return bool(getattr(result, "converged", record.get("converged", True)))
+
+
+def _estimates(result: Any, position: int) -> Estimates:
+    if isinstance(result, RegressionResults):
+        if not isinstance(result._inference, Estimates):
+            raise DataError(f"Result {position} is itself pooled over imputations.")
+        return result._inference
+    if not (hasattr(result, "params") and hasattr(result, "cov_params")):
+        raise TypeError(
+            f"pool needs fitted results with params and cov_params(); item {position} is a "
+            f"{type(result).__name__}."
+        )
+    params, cov = result.params, np.asarray(result.cov_params(), dtype=float)
+    if np.ndim(params) == 2:  # an equation in each column, as in a multinomial logit
+        params = pd.DataFrame(params).unstack()
+        params.index = [f"{equation}:{name}" for equation, name in params.index]
+    values = np.asarray(params, dtype=float)
+    if cov.shape != (len(values), len(values)):
+        raise DataError(
+            f"Result {position} has {len(values)} parameters but a covariance of shape {cov.shape}."
+        )
+    names = getattr(params, "index", None)
+    if names is None:
+        names = getattr(getattr(result, "model", None), "exog_names", None)
+    if names is None or len(names) != len(values):
+        names = [f"x{k}" for k in range(len(values))]
+    df: Any = getattr(result, "df_resid_inference", None) or getattr(result, "df_resid", None)
+    usable = df is not None and np.ndim(df) == 0 and df > 0
+    return Estimates(list(map(str, names)), values, cov, FixedDf(df if usable else np.inf))

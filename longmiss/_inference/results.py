@@ -1,0 +1,141 @@
+"""What all regression results offer, under statsmodels' names."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data.formula import read_hypothesis
+from .._options import check_flag
+from .._typing import Array
+from .estimates import Contrasts, Inference, JointTest
+from .summary import Summary
+from .tables import t_table
+
+
+class RegressionResults(ABC):
+    """Estimates, intervals and tests. Every member reads the same estimates and covariance."""
+
+    def __init__(self, inference: Inference, kinds: Sequence[str] | None = None) -> None:
+        """``kinds`` gives each parameter's range, as in `CovStruct.parameters`."""
+        self._inference = inference
+        self._kinds = np.array(["real"] * len(inference.names) if kinds is None else kinds)
+
+    @cached_property
+    def _each(self) -> Contrasts:
+        return self._inference.contrasts(np.eye(len(self._inference.names)))
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=self._inference.names, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates. One that the data cannot identify is NaN."""
+        return self._series(self._each.estimate)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors."""
+        return self._series(self._each.std_err)
+
+    @property
+    def df(self) -> pd.Series:
+        """Each parameter's degrees of freedom, infinite where inference is normal."""
+        return self._series(self._each.df)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates divided by their standard errors."""
+        return self.summary_frame()["t"].rename(None)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values. Standard deviations and fixed parameters have none."""
+        return self.summary_frame()["p_value"].rename(None)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        names = self._inference.names
+        return pd.DataFrame(self._each.cov, index=names, columns=names, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals, in columns 0 and 1 as in statsmodels."""
+        return self.summary_frame(alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The table of estimates, with tests and ``1 - alpha`` intervals."""
+        each = self._each
+        table = t_table(each.estimate, each.std_err, each.df, alpha, self._inference.names)
+        margin = table["upper"].to_numpy() - each.estimate
+        for column, sign in (("lower", -1), ("upper", 1)):
+            table[column] = _within_range(each.estimate, sign * margin, self._kinds)
+        table.loc[np.isin(self._kinds, ["sd", "decay"]), ["t", "p_value"]] = np.nan
+        return table
+
+    def t_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses one at a time.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            Hypotheses such as ``"age = 0, year = 0.1"``, a matrix ``R`` with a column for each
+            parameter, or ``(R, q)`` for ``R @ params = q``.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            Each row has its own degrees of freedom.
+        """
+        from .contrast_results import t_results
+
+        weights, targets = read_hypothesis(r_matrix, self._inference.names)
+        return t_results(self._inference.contrasts(weights), targets)
+
+    def f_test(self, r_matrix: Any) -> Any:
+        """Test linear hypotheses together, written as for `t_test`, by an F statistic."""
+        from .contrast_results import f_results
+
+        return f_results(self._joint(r_matrix))
+
+    def wald_test(self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True) -> Any:
+        """Test linear hypotheses together, written as for `t_test`.
+
+        The statistic is chi-squared where inference is normal and F elsewhere, unless ``use_f``
+        says otherwise. ``scalar`` is there for code written for statsmodels: the statistic is
+        always a scalar.
+        """
+        from .contrast_results import chi2_results, f_results
+
+        check_flag("scalar", scalar)
+        test = self._joint(r_matrix)
+        as_f = not np.isinf(test.df_denom) if use_f is None else check_flag("use_f", use_f)
+        return f_results(test) if as_f else chi2_results(test)
+
+    def _joint(self, hypothesis: Any) -> JointTest:
+        return self._inference.joint(*read_hypothesis(hypothesis, self._inference.names))
+
+    @abstractmethod
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The results laid out for reading."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with {len(self._inference.names)} parameters>"
+
+
+def _within_range(estimate: Array, shift: Array, kinds: Array) -> Array:
+    """``estimate + shift``, taken on the log, Fisher's z or logit scale as the kind demands."""
+    with np.errstate(all="ignore"):
+        moved = np.select(
+            [kinds == "sd", kinds == "correlation", kinds == "decay"],
+            [
+                estimate * np.exp(shift / estimate),
+                np.tanh(np.arctanh(estimate) + shift / (1 - estimate**2)),
+                special.expit(special.logit(estimate) + shift / (estimate * (1 - estimate))),
+            ],
+            estimate + shift,
+        )
+    return np.where(shift == 0, estimate, moved)
