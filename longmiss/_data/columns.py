@@ -187,7 +187,9 @@ def without_unused(values: pd.Categorical) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, values.categories[used])
 
 
-def locate(keys: Iterable[Any], labels: Sequence[Any] | pd.Index, argument: str) -> list[int]:
+def locate(
+    keys: Iterable[Any], labels: Sequence[Any] | pd.Index, argument: str, within: str = "in the data"
+) -> list[int]:
     """Positions of the caller's keys among the data's labels. "3" is not 3."""
     known = {label: position for position, label in enumerate(labels)}
     positions = []
@@ -195,6 +197,6 @@ def locate(keys: Iterable[Any], labels: Sequence[Any] | pd.Index, argument: str)
         if not isinstance(key, Hashable) or key not in known:
             twin = [label for label in known if str(label) == str(key)]
             hint = f"Write {show(twin[0])}." if twin else f"It may be {listing(known, 20)}."
-            raise DataError(f"{argument} names {show(key)}, which is not in the data. {hint}")
+            raise DataError(f"{argument} names {show(key)}, which is not {within}. {hint}")
         positions.append(known[key])
     return positions

@@ -232,6 +232,15 @@ def last_observed(observed: Array) -> Array:
     return np.where(observed.any(axis=1), last, -1)
 
 
+def distinct_rows(columns: Iterable[Cells], size: int) -> tuple[Array, Array]:
+    """Where each distinct row of some columns first occurs, and which of them each row is."""
+    key = np.zeros(size, dtype=np.int64)
+    for values in columns:
+        codes, found = pd.factorize(as_floats(values))
+        key = pd.factorize(key * len(found) + codes)[0]
+    return np.unique(key, return_index=True)[1], key
+
+
 def find_patterns(mask: Array) -> tuple[Array, Array]:
     """The distinct rows of a boolean matrix, and which of them each row is."""
     packed = np.ascontiguousarray(np.packbits(mask, axis=1))

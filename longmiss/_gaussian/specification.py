@@ -98,6 +98,17 @@ class Sample:
         return Design(formula, subset(columns, self.observed))
 
 
+def check_known(table: Table, cells: Array, panel: Panel, role: str) -> None:
+    """``table`` holds the columns at ``cells``, which are positions in the flat grid."""
+    for name, values in table.items():
+        if pd.isna(values).any():
+            raise DataError(
+                f"Column {show(name)} is unknown for {panel.places(cells[pd.isna(values)])}, where "
+                f"{role} needs it. It changes within subjects, so it cannot be filled in: supply "
+                "those values, or leave the column out."
+            )
+
+
 def design_array(design: Design, table: Table, panel: Panel, needed: Array) -> Array:
     """(subjects, visits, coefficients): finite at the ``needed`` cells, and zero elsewhere."""
     if needed.size * len(design.names) > MAX_DESIGN_ENTRIES:
@@ -107,13 +118,7 @@ def design_array(design: Design, table: Table, panel: Panel, needed: Array) -> A
         )
     table = subset({name: table[name] for name in design.formula.columns}, needed)
     cells = np.flatnonzero(needed)
-    for name, values in table.items():
-        if pd.isna(values).any():
-            raise DataError(
-                f"Column {show(name)} is unknown for {panel.places(cells[pd.isna(values)])}, where "
-                f"{design.formula.role} needs it. It changes within subjects, so it cannot be "
-                "filled in: supply those values, or leave the column out."
-            )
+    check_known(table, cells, panel, design.formula.role)
     rows = design.matrix(table, len(cells))
     if not np.isfinite(rows).all():
         bad = ~np.isfinite(rows)

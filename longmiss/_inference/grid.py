@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._data import columns as cols
 from .._data.formula import Design, known_rows
-from .._data.panel import Cells, as_floats, subset
+from .._data.panel import Cells, as_floats, distinct_rows, subset
 from .._exceptions import DataError, listing, show
 from .._gaussian.specification import Sample
 from .._options import as_list, check_option
@@ -154,11 +154,8 @@ class Grid:
         if not weight.any():
             raise DataError(f"No row has the levels of {listing(names)} that at= gives.")
         table, weight = subset(table, weight > 0), weight[weight > 0]
-        key = np.zeros(len(weight), dtype=np.int64)
-        for values in table.values():
-            codes, found = pd.factorize(as_floats(values))
-            key = pd.factorize(key * len(found) + codes)[0]
-        return subset(table, np.unique(key, return_index=True)[1]), np.bincount(key, weight)
+        first, key = distinct_rows(table.values(), len(weight))
+        return subset(table, first), np.bincount(key, weight)
 
 
 def labels(values: Cells) -> list[Any]:

@@ -1,0 +1,94 @@
+"""Exact draws of the latent outcomes, by rejection at a bounded cost.
+
+The target is ``phi(x) prod expit(level + slope @ x)``. The first row, which is the dropout visit's
+if there is one, has ``expit(u) <= min(1, exp(u))``. Under that envelope u is a mixture of two
+truncated normals, and the first row accepts at least half of the proposals however rare dropout is.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from .._gaussian.likelihood import transpose
+from .._typing import Array
+from .logistic import expit_minus
+from .problem import product
+from .quadrature import PIECE_ENTRIES, Piece
+
+MOST_TRIES = 100
+LOUIS_DRAWS = 3_000
+
+
+class Sampler:
+    """For ``level`` (cases, rows) and ``slope`` (cases, rows, latent)."""
+
+    def __init__(self, level: Array, slope: Array) -> None:
+        self._level, self._slope = level, slope
+        self._sd = sd = np.maximum(np.sqrt((slope[:, 0] ** 2).sum(axis=1)), 1e-8)
+        self._along = slope[:, 0] / sd[:, None]
+        edge = level[:, 0] / sd
+        self._log_below, self._log_above = special.log_ndtr(-edge - sd), special.log_ndtr(edge)
+        odds = level[:, 0] + sd**2 / 2 + self._log_below - self._log_above
+        self._below = special.expit(odds)  # the envelope's share in which u < 0
+
+    def propose(self, cases: Array, noise: Array, uniform: Array) -> tuple[Array, Array]:
+        """Proposals (cases, latent, tries), and their probabilities of acceptance.
+
+        Mirroring ``noise`` (cases, latent, tries) and ``uniform`` (cases, tries) mirrors them.
+        """
+        share = self._below[cases, None]
+        below = uniform < share
+        tail = np.where(below, uniform, 1 - uniform) / np.where(below, share, 1 - share)
+        mass = np.where(below, self._log_below[cases, None], self._log_above[cases, None])
+        depth = special.ndtri_exp(np.log(np.maximum(tail, 1e-300)) + mass)
+        first = np.where(below, self._sd[cases, None] + depth, -depth)
+        along = self._along[cases, :, None]
+        x = noise + along * (first - (along * noise).sum(axis=1))[:, None]
+        values = self._level[cases, :, None] + product(self._slope[cases], x)
+        values[:, 0] = np.abs(values[:, 0])
+        return x, expit_minus(-values).prod(axis=1)
+
+    def draw(self, cases: Array, rng: np.random.Generator, mirrored: bool) -> tuple[Array, Array]:
+        """A draw (cases, latent) for each of ``cases``, and whether it came within the tries.
+
+        If ``mirrored``, the second half of the cases starts from the first half's numbers, negated.
+        """
+        size = self._slope.shape[2]
+        draws, waiting, spent = np.zeros((len(cases), size)), np.arange(len(cases)), 0
+        while len(waiting) and spent < MOST_TRIES:
+            tries = min(max(1 + spent // 2, 1_000 // len(waiting)), 20, MOST_TRIES - spent)
+            count = len(waiting) // 2 if mirrored else len(waiting)
+            noise = rng.standard_normal((count, size, tries))
+            uniform, test = rng.random((2, count, tries))
+            if mirrored:
+                noise, uniform = np.vstack([noise, -noise]), np.vstack([uniform, 1 - uniform])
+                test, mirrored = np.vstack([test, test]), False
+            x, probability = self.propose(cases[waiting], noise, uniform)
+            accepted = test < probability
+            draws[waiting] = x[np.arange(len(x)), :, accepted.argmax(axis=1)]
+            waiting, spent = waiting[~accepted.any(axis=1)], spent + tries
+        found = np.ones(len(cases), dtype=bool)
+        found[waiting] = False
+        return draws, found
+
+
+class Draws:
+    """Gives `Likelihood` random draws in place of quadrature nodes, for Louis's information."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self.fewest = LOUIS_DRAWS  # the draws of the worst-served subject
+
+    def __call__(self, level: Array, slope: Array, share: float) -> Iterator[Piece]:
+        sampler, (count, n_rows, size) = Sampler(level, slope), slope.shape
+        step = max(1, PIECE_ENTRIES // (8 * LOUIS_DRAWS * (n_rows + size)))
+        for first in range(0, count, step):
+            members = np.arange(first, min(first + step, count))
+            draws, found = sampler.draw(np.repeat(members, LOUIS_DRAWS), self._rng, False)
+            found = found.reshape(len(members), -1)
+            self.fewest = min(self.fewest, int(found.sum(axis=1).min()))
+            weights = found + 1e-12
+            weights /= weights.sum(axis=1, keepdims=True)
+            nodes = transpose(draws.reshape(*found.shape, size)).copy()
+            yield Piece(members, nodes, weights, np.zeros(len(members)), np.zeros(len(members)))

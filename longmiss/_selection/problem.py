@@ -1,0 +1,217 @@
+"""The arrays of one completed data set, in working units.
+
+A hazard row is signed: plus for leaving and minus for staying. Its last column is an offset, so
+the row adds ``log expit(row @ (psi, 1))`` to the log-likelihood. An outcome is *latent* if it is
+unseen and some row uses it. The other unseen outcomes integrate out exactly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._data.panel import find_patterns
+from .._exceptions import DataError, listing
+from .._gaussian.basis import independent_columns
+from .._gaussian.likelihood import Factored, transpose
+from .._gaussian.moments import Moments, Rotation
+from .._typing import Array
+from .hazard import Terms
+from .parameters import Parameters
+from .study import Study
+
+_CERTAIN = 60.0  # the offset of a row that only pads a block
+_BLOCK_ENTRIES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Subjects of one covariance group with equally many latent outcomes, or padded to that."""
+
+    group: int
+    subjects: Array
+    kind: Array  # (subjects,): which visits are observed and which latent
+    patterns: Array  # (kinds,): among the group's patterns of observed and latent visits
+    visits: Array  # (kinds, latent)
+    real: Array  # (kinds, latent): not padding
+    rows: Array  # (..., subjects, rows, 1 + latent, columns): at zero, then each slope
+    present: Array  # (subjects, rows): not padding. The latest visit comes first.
+
+    def conditional(self, factored: Factored, fitted: Array, residual: Array) -> "Conditional":
+        """``residual`` (..., subjects, visits) is zero where the outcome is unseen."""
+        precision = factored.precision[self.group]
+        across = precision[..., self.patterns[:, None], self.visits, :] * self.real[..., None]
+        kinds, size = np.arange(len(self.visits))[:, None, None], self.visits.shape[1]
+        among = across[..., kinds, np.arange(size)[:, None], self.visits[:, None, :]]
+        among = np.where(self.real[:, :, None] & self.real[:, None, :], among, np.eye(size))
+        inverse = among**-0.5 if size == 1 else np.linalg.inv(np.linalg.cholesky(among))
+        gain = inverse @ across
+        pull = (transpose(inverse) @ gain).take(self.kind, axis=-3)
+        mean = fitted[..., self.subjects[:, None], self.visits[self.kind]] - np.einsum(
+            "...ndt,...nt->...nd", pull, residual.take(self.subjects, axis=-2)
+        )
+        return Conditional(mean, transpose(inverse).take(self.kind, axis=-3), gain)
+
+    def predictors(self, psi: Array, given: "Conditional") -> tuple[Array, Array]:
+        """Each row's signed predictor is ``level + slope @ x``, for a standard normal x."""
+        rows = self.rows
+        flat = rows.reshape(*rows.shape[:-4], -1, rows.shape[-1])
+        values = (flat[..., :-1] @ psi[..., None])[..., 0] + flat[..., -1]
+        values = values.reshape(*values.shape[:-1], *rows.shape[-4:-1])
+        level = values[..., 0] + np.einsum("...rd,...d->...r", values[..., 1:], given.mean)
+        return level, product(values[..., 1:], given.root)
+
+    def completed_rows(self, values: Array) -> Array:
+        """(..., columns, real rows), at latent ``values`` (..., subjects, latent)."""
+        subject, rows = self._real_rows
+        completed = rows[..., 0, :, :]
+        for position in range(values.shape[-1]):
+            completed = completed + rows[..., 1 + position, :, :] * values[..., None, subject, position]
+        return completed
+
+    @cached_property
+    def _real_rows(self) -> tuple[Array, Array]:
+        subject, row = np.nonzero(self.present)
+        return subject, np.moveaxis(self.rows[..., subject, row, :, :], -3, -1).copy()
+
+    @cached_property
+    def _cells(self) -> tuple[Array, Array, Array]:
+        subject, position = np.nonzero(self.real[self.kind])
+        return subject, position, self.visits[self.kind[subject], position]
+
+    def fill(self, outcome: Array, values: Array) -> None:
+        """Put latent ``values`` into ``outcome`` (..., subjects, visits)."""
+        subject, position, visit = self._cells
+        outcome[..., self.subjects[subject], visit] = values[..., subject, position]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """Given the observed outcomes, the latent ones are ``mean + root @ x``."""
+
+    mean: Array  # (..., subjects, latent)
+    root: Array  # (..., subjects, latent, latent), triangular
+    gain: Array  # (..., kinds, latent, visits): how x moves precision @ residual
+
+
+def product(left: Array, right: Array) -> Array:
+    """``left @ right``. Over a stack, matmul is slow where there is nothing to sum."""
+    return left * right if left.shape[-1] == 1 else left @ right
+
+
+class Problem:
+    def __init__(self, study: Study, parameters: Parameters, imputation: int, used: Array) -> None:
+        """``used`` (hazard rows, lags) marks the outcomes that a row can depend on."""
+        self.parameters = parameters
+        sample, model, hazard = study.sample, parameters.outcome, study.hazard
+        self.observed, self.latent = sample.observed, study.latent(used)
+        self.design, offset = model.design, model.offset
+        raw = study.designs[imputation]
+        if imputation:
+            _check_same_rank(raw[self.observed], parameters)
+            self.design, offset = raw @ (model.transform / model.scale), raw @ model.origin
+        hidden = model.null.hides(raw[self.latent])
+        if hidden.any():
+            raise DataError(
+                "The dropout model needs the mean for "
+                f"{sample.panel.places(np.flatnonzero(self.latent)[hidden])}, but no outcome "
+                f"informs {listing(np.array(parameters.names)[np.flatnonzero(model.null.hidden)])}. "
+                "Simplify the formula, or leave that visit out."
+            )
+        self.outcome = np.where(self.observed, (sample.outcome - offset) / model.scale, 0.0)
+        terms, (subject, source) = study.terms[imputation], hazard.sources()
+        sign = np.where(hazard.leaves[hazard.at_risk], 1.0, -1.0)[:, None]
+        rows = hazard.rows(terms, np.where(self.observed, sample.outcome, offset))
+        rows = rows @ parameters.to_psi * sign
+        used = used & (source >= 0) & self.latent[subject[:, None], np.maximum(source, 0)]
+        moving = used.any(axis=1)
+        known = ~moving & (not parameters.hazardless)
+        self.known_rows, self.known_subjects = rows[known].T.copy(), subject[known]
+        slopes = _slopes(terms, parameters)
+        self._rows, self._subject, self._source = rows[moving], subject[moving], source[moving]
+        self._slopes = slopes[terms.kind[moving]] * (used * sign)[moving][..., None]
+        # How working psi sets the coefficient of the current outcome: (kinds, psi).
+        self.current = slopes[:, 0, :-1] if hazard.lags[:1] == [0] else np.zeros((0, len(rows.T) - 1))
+
+    @cached_property
+    def rotations(self) -> list[Rotation]:
+        """For the observed and latent outcomes together."""
+        return rotations_for(self, self.design)
+
+    @cached_property
+    def blank(self) -> list[Moments]:
+        """Their design alone."""
+        return [rotation.moments(self.outcome) for rotation in self.rotations]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return self.make_blocks(self.latent.sum(axis=1))
+
+    def padded_blocks(self) -> list[Block]:
+        """Fewer blocks, for steps whose cost lies in their number."""
+        count = self.latent.sum(axis=1)
+        simple = np.bincount(self._subject, minlength=len(count)) <= 1
+        ceiling = np.where(simple & (count <= 1), count, 4 * np.ceil(count / 4).astype(int))
+        return self.make_blocks(ceiling)
+
+    def make_blocks(self, key: Array) -> list[Block]:
+        model, blocks = self.parameters.outcome, []
+        for group, members in enumerate(model.members):
+            for value in np.setdiff1d(key[members], [0]):
+                subjects = members[key[members] == value]
+                width = self.latent.shape[1] + value**2
+                step = max(1, _BLOCK_ENTRIES // (width * max(width, self.parameters.size)))
+                for first in range(0, len(subjects), step):
+                    blocks.append(self._block(group, subjects[first : first + step]))
+        return blocks
+
+    def _block(self, group: int, subjects: Array) -> Block:
+        latent = self.latent[subjects]
+        kinds, kind = find_patterns(np.hstack([latent, self.observed[subjects]]))
+        masks = kinds[:, : latent.shape[1]]
+        size = int(masks.sum(axis=1).max())
+        visits = np.argsort(~masks, axis=1, kind="stable")[:, :size]
+        patterns = np.empty(len(kinds), dtype=int)
+        patterns[kind] = self.rotations[group].pattern_of[subjects]
+        first, end = (np.searchsorted(self._subject, subjects, side) for side in ("left", "right"))
+        present = np.arange((end - first).max()) < (end - first)[:, None]
+        member, slot = np.nonzero(present)
+        row = end[member] - 1 - slot
+        rows = np.zeros((*present.shape, 1 + size, self._rows.shape[1]))
+        rows[:, :, 0, -1] = _CERTAIN
+        rows[member, slot, 0] = self._rows[row]
+        rank = latent.cumsum(axis=1)
+        for lag, source in enumerate(np.maximum(self._source[row], 0).T):
+            rows[member, slot, rank[member, source]] += self._slopes[row, lag]
+        real = np.take_along_axis(masks, visits, axis=1)
+        return Block(group, subjects, kind, patterns, visits, real, rows, present)
+
+
+def rotations_for(problem: Problem, design: Array) -> list[Rotation]:
+    used = problem.observed | problem.latent
+    design = design * used[..., None]
+    return [Rotation(design, used, members) for members in problem.parameters.outcome.members]
+
+
+def make_problems(study: Study, parameters: Parameters) -> list[Problem]:
+    """One for each imputation, all with the same latent outcomes."""
+    used = np.logical_or.reduce(
+        [(np.abs(_slopes(terms, parameters)) > 1e-9).any(axis=2)[terms.kind] for terms in study.terms]
+    )
+    used &= not parameters.hazardless
+    return [Problem(study, parameters, m, used) for m in range(len(study.samples))]
+
+
+def _slopes(terms: Terms, parameters: Parameters) -> Array:
+    """(kinds, lags, columns), in working outcomes."""
+    return terms.slopes @ parameters.to_psi * parameters.outcome.scale
+
+
+def _check_same_rank(rows: Array, parameters: Parameters) -> None:
+    model = parameters.outcome
+    rank = len(independent_columns(rows @ model.transform))
+    if rank < model.transform.shape[1] or model.null.hides(rows).any():
+        raise DataError(
+            "A combination of levels in the formula has outcomes in some imputations and none in "
+            "others, so the fits cannot be pooled. Merge rare levels, or simplify the formula."
+        )

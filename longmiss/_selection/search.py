@@ -1,0 +1,144 @@
+"""Maximum likelihood."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._gaussian.likelihood import Factored
+from .._gaussian.moments import Rotation
+from .._gaussian.newton import Maximum, covariance_at, maximize
+from .._gaussian.outcome import climb, is_degenerate
+from .._typing import Array
+from .likelihood import Likelihood
+from .logistic import Logistic, fit_logistic
+from .parameters import LARGEST_PSI, flat_directions
+from .problem import Problem
+from .quadrature import FINE, ROUGH
+
+_PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """Where a search ended."""
+
+    x: Array
+    value: float
+    cov: Array  # the inverse information, NaN if that is not positive definite
+    converged: bool
+    separated: bool
+    iterations: int
+    error: float  # of the quadrature
+
+
+def mar_start(problem: Problem) -> Array:
+    """The outcome model that ignores dropout, and a hazard that ignores the current outcome."""
+    model = problem.parameters.outcome
+    design = problem.design * problem.observed[..., None]
+    data = [
+        Rotation(design, problem.observed, members).moments(problem.outcome)
+        for members in model.members
+    ]
+    best = climb(model.covariance, data, model.start, model.limits, tolerance=1e-4)
+    rows = _expected_rows(problem, best.point.beta, best.x)
+    flat = flat_directions(problem.current)
+    rows = np.vstack([flat.T @ rows[:-1], rows[-1:]])
+    psi = np.zeros(flat.shape[1])
+    if len(psi):
+        psi = fit_logistic(rows, psi, True, 1e-4)[0]
+    psi = np.clip(flat @ psi, -LARGEST_PSI, LARGEST_PSI)
+    return np.concatenate([best.point.beta, best.x, psi])
+
+
+def _expected_rows(problem: Problem, beta: Array, theta: Array) -> Array:
+    """Every hazard row, with latent outcomes at their conditional means."""
+    factored = Factored(problem.parameters.outcome.covariance, theta, problem.blank)
+    fitted = problem.design @ beta
+    residual = np.where(problem.observed, problem.outcome - fitted, 0.0)
+    moving = [
+        block.completed_rows(block.conditional(factored, fitted, residual).mean)
+        for block in problem.blocks
+    ]
+    return np.hstack([problem.known_rows, *moving])
+
+
+def approach(problem: Problem, start: Array) -> Maximum[Likelihood]:
+    """Climb to near a peak, with rough integrals."""
+    evaluate = partial(Likelihood, problem, integrate=ROUGH)
+    limits = problem.parameters.limits
+    return maximize(evaluate, start, limits, tolerance=1e-3, max_steps=60, noise=1e-3)
+
+
+def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
+    """The peaks found from both signs of the current outcome's coefficient, the highest first."""
+    slope = problem.current.sum(axis=0)
+    if np.abs(slope).max(initial=0.0) < 1e-9:
+        return [approach(problem, start)]
+    push = np.zeros(len(start))
+    push[problem.parameters.slices[2]] = _PUSH * slope / np.linalg.norm(slope)
+    ends = [approach(problem, start + sign * push) for sign in (1, -1)]
+    sides = [np.sign((end.x - start) @ push) for end in ends]
+    if sides == [1, -1]:  # a third peak could lie between them
+        ends.append(approach(problem, start))
+    peaks: list[Maximum[Likelihood]] = []
+    for end in sorted(ends, key=lambda end: -float(end.point.value)):
+        if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
+            peaks.append(end)
+    return peaks
+
+
+def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelihood]) -> bool:
+    """Whether ``lower`` is a peak of its own, and not a point on the way to ``higher``."""
+    gap = lower.x - higher.x
+    psi = problem.parameters.slices[2]
+    if np.abs(problem.current @ gap[psi]).max() < 0.1:
+        return False
+    information = lower.point.information
+    definite = covariance_at(information, held_at(problem, lower.point))[1]
+    return bool(definite and gap @ information @ gap > 0.25)
+
+
+def held_at(problem: Problem, point: Likelihood) -> Array:
+    """The working parameters that are fixed, at a bound, or without effect."""
+    parameters = problem.parameters
+    held = parameters.limits.blocked(point.x, point.gradient)
+    theta = parameters.slices[1]
+    held[theta] |= parameters.outcome.covariance.inert(point.x[theta])
+    return held
+
+
+def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
+    """Finish a climb with exact integrals, and judge its end by gradient and Hessian."""
+    parameters = problem.parameters
+    evaluate = partial(Likelihood, problem, integrate=FINE)
+    lost = np.abs(parameters.split(near.x)[2]).max(initial=0.0) > LARGEST_PSI / 2
+    best = maximize(
+        evaluate, near.x, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
+    )
+    point, held = best.point, held_at(problem, best.point)
+    cov, definite = covariance_at(point.information, held)
+    beta, theta, psi = parameters.split(best.x)
+    separated = bool(lost or _runs_away(problem, best.x, cov @ point.gradient))
+    converged = (
+        definite
+        and point.gradient @ cov @ point.gradient < 1e-5
+        and not separated
+        and not is_degenerate(parameters.outcome.covariance, theta)
+    )
+    iterations = near.iterations + best.iterations
+    return Peak(best.x, float(point.value), cov, bool(converged), separated, iterations, point.error)
+
+
+def _runs_away(problem: Problem, x: Array, step: Array) -> bool:
+    """Whether psi is heading for infinity: its steps stay long although they gain nothing."""
+    parameters = problem.parameters
+    beta, theta, psi = parameters.split(x)
+    if len(psi) == 0:
+        return False
+    if np.abs(psi).max() > LARGEST_PSI / 2:
+        return True
+    rows = _expected_rows(problem, beta, theta)
+    if np.isfinite(step).all():
+        return bool(np.abs(parameters.split(step)[2] @ rows[:-1]).max() > 0.5)
+    return bool(np.linalg.eigvalsh(Logistic(rows, psi).information)[0] < 1e-6)

@@ -1,0 +1,84 @@
+"""A checked selection model with complete covariates, once for each imputation."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._exceptions import DataError, listing
+from .._gaussian.specification import MAX_DESIGN_ENTRIES, Sample, design_array
+from .._inference.longitudinal import Setup
+from .._inference.mean_results import MeanModel
+from .._typing import Array
+from .hazard import Hazard, Terms, covariates_of
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    setup: Setup
+    hazard: Hazard
+    samples: list[Sample]  # they differ only in imputed covariates
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"setup": self.setup, "hazard": self.hazard, "samples": self.samples}
+
+    @property
+    def sample(self) -> Sample:
+        return self.samples[0]
+
+    @property
+    def imputed(self) -> bool:
+        return len(self.samples) > 1
+
+    @property
+    def means(self) -> list[MeanModel]:
+        return [MeanModel(self.setup.mean.design, sample) for sample in self.samples]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.setup.mean.design.names, *self.setup.covariance.names, *self.hazard.names]
+
+    @cached_property
+    def terms(self) -> list[Terms]:
+        first = self.hazard.terms(self.sample, self.sample.table)
+        columns = covariates_of(self.hazard.design.formula)
+        return [
+            first
+            if all(sample.table[name] is self.sample.table[name] for name in columns)
+            else self.hazard.terms(sample, sample.table)
+            for sample in self.samples
+        ]
+
+    def latent(self, used: Array) -> Array:
+        """(subjects, visits): the unseen outcomes, among those that ``used`` (rows, lags) marks."""
+        subject, source = self.hazard.sources()
+        row, lag = np.nonzero(used & (source >= 0))
+        latent = np.zeros_like(self.hazard.at_risk)
+        latent[subject[row], source[row, lag]] = True
+        return latent & ~self.sample.observed
+
+    @cached_property
+    def designs(self) -> list[Array]:
+        """The mean's (subjects, visits, coefficients), wherever the likelihood can need it."""
+        used = np.logical_or.reduce([terms.slopes.any(axis=2)[terms.kind] for terms in self.terms])
+        needed = self.sample.observed | self.latent(used)
+        design = self.setup.mean.design
+        if self.imputed and len(self.samples) * needed.size * len(design.names) > MAX_DESIGN_ENTRIES:
+            raise DataError(
+                f"{len(self.samples)} imputations of {needed.size:,} subject-visits by "
+                f"{len(design.names)} coefficients pass the limit of {MAX_DESIGN_ENTRIES:,} entries."
+            )
+        return [design_array(design, sample.table, sample.panel, needed) for sample in self.samples]
+
+    def with_lags(self, *lags: int) -> "Study":
+        """The study whose dropout model has a plain term for each of these lags that it lacks."""
+        added = tuple(lag for lag in lags if lag not in self.hazard.lags)
+        if not added:
+            return self
+        return replace(self, hazard=replace(self.hazard, added=self.hazard.added + added))
+
+    def check_names(self) -> None:
+        twice = {name for name in self.hazard.names if name in self.setup.mean.design.names}
+        if twice:
+            raise DataError(f"The mean and dropout models both have a coefficient {listing(twice)}.")
