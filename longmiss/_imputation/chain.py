@@ -1,0 +1,173 @@
+"""Impute several variables: in sequence where the pattern is monotone, chained elsewhere.
+
+The incomplete variables stand in an order. A hole is *trailing* if every later variable is
+missing in its row too, and a *gap* otherwise. Gaps are drawn given all other variables, in cycles.
+With the gaps filled the pattern is monotone, so the trailing holes are drawn given the earlier
+variables alone. That draws them jointly, and the chain does not crawl where they are highly
+correlated, as late visits are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._exceptions import DataError, counted, warn
+from .._typing import Array
+from . import draws
+from .variables import MAX_IMPUTED_LEVELS, MAX_PREDICTOR_LEVELS, Variable
+
+METHODS = ("pmm", "regression")
+CYCLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """Fit a variable on some rows, and draw it in others."""
+
+    target: int
+    predictors: Array  # columns of the design
+    fitted: Array
+    drawn: Array
+    final: bool = True  # False for starting values, which later steps replace
+
+
+class Chain:
+    """The plan of steps for some variables, from which any number of imputations are drawn."""
+
+    def __init__(self, variables: Sequence[Variable], method: str, cycles: int = CYCLES) -> None:
+        for variable in variables:
+            _check(variable)
+        self.variables, self.method = variables, method
+        self.doubts: dict[str, None] = {}
+        edges = np.cumsum([1, *(variable.width for variable in variables)])
+        self.columns = [np.arange(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+        self.owner = np.repeat(np.arange(-1, len(variables)), np.diff(edges, prepend=0))
+        self.start = [np.where(v.missing, v.levels[0], v.values) for v in variables]
+        encoded = [v.encode(values) for v, values in zip(variables, self.start, strict=True)]
+        self.design = np.column_stack([np.ones(len(self.start[0])), *encoded])
+        self.steps = self._plan(cycles)
+
+    def _plan(self, cycles: int) -> list[_Step]:
+        varying = [k for k, variable in enumerate(self.variables) if variable.width]
+        order = [k for k in varying if self.variables[k].missing.any()]
+        complete = [k for k in varying if k not in order]
+        if not order:
+            return []
+        missing = np.array([self.variables[k].missing for k in order])
+        trailing = np.logical_and.accumulate(missing[::-1])[::-1]
+        gaps = missing & ~trailing
+        with_gaps = np.flatnonzero(gaps.any(axis=1))
+
+        def step(at: int, given: list[int], fit: Array, draw: Array, final: bool = True) -> _Step:
+            predictors = self._predictors(order[at], complete + given, final)
+            return _Step(order[at], predictors, np.flatnonzero(fit), np.flatnonzero(draw), final)
+
+        places = range(len(order))
+        tails = {
+            at: step(at, order[:at], ~trailing[at], trailing[at])
+            for at in places
+            if trailing[at].any()
+        }
+        if not len(with_gaps):
+            return list(tails.values())
+        opening = [step(at, order[:at], ~missing[at], missing[at], False) for at in places]
+        fills = [step(at, order[:at] + order[at + 1 :], ~missing[at], gaps[at]) for at in with_gaps]
+        # Rows that end before the first variable with gaps inform no fit, so they can wait.
+        cycle = fills + [tail for at, tail in tails.items() if at > with_gaps[0]]
+        return opening + cycle * (cycles - 1) + fills + list(tails.values())
+
+    def _predictors(self, target: int, given: list[int], final: bool) -> Array:
+        """Their columns. A visit that few attended is predicted from the nearest visits only."""
+        variable = self.variables[target]
+        if variable.visit is not None:
+            visits = {k: visit for k in given if (visit := self.variables[k].visit) is not None}
+            distance = {k: abs(visit - variable.visit) for k, visit in visits.items()}
+            known = int((~variable.missing).sum())
+            room = known - 1 - max(3, known // 3)
+            while sum(self.variables[k].width for k in given) > room:
+                farthest = max((distance.get(k, 0) for k in given), default=0)
+                if farthest <= max(1, min(distance.values(), default=0)):
+                    break
+                given = [k for k in given if distance.get(k, 0) < farthest]
+                if final:
+                    self.doubts[
+                        f"There are only {known} observed values of {variable.label}, so it is "
+                        "imputed from the nearest visits and not from all."
+                    ] = None
+        return np.concatenate([np.arange(0), *(self.columns[k] for k in given)])
+
+    def draw(self, rng: np.random.Generator) -> list[Array]:
+        """Every variable's completed values."""
+        design = self.design.copy()
+        completed = [
+            values.copy() if variable.missing.any() else values
+            for variable, values in zip(self.variables, self.start, strict=True)
+        ]
+        modes: dict[_Step, Array] = {}
+        for step in self.steps:
+            values = self._draw_step(step, design, completed[step.target], modes, rng)
+            completed[step.target][step.drawn] = values
+            encoded = self.variables[step.target].encode(values)
+            design[step.drawn[:, None], self.columns[step.target]] = encoded
+        return completed
+
+    def _draw_step(
+        self,
+        step: _Step,
+        design: Array,
+        values: Array,
+        modes: dict[_Step, Array],
+        rng: np.random.Generator,
+    ) -> Array:
+        variable = self.variables[step.target]
+        known, wanted = design.take(step.fitted, axis=0), design.take(step.drawn, axis=0)
+        products = known.T @ known
+        span = draws.Span.of(products, step.predictors)
+        self._check_support(step, span, wanted)
+        if variable.categorical:
+            used, centre = np.r_[0, step.predictors], np.r_[0, span.means]
+            codes = np.searchsorted(variable.levels, values[step.fitted])
+            start = modes.get(step, np.zeros((variable.width, len(used))))
+            modes[step], precision = draws.fit_logit(known[:, used] - centre, codes, start)
+            levels = draws.draw_levels(wanted[:, used] - centre, modes[step], precision, rng)
+            return variable.levels[levels]
+        line = draws.draw_linear(known, products, span, self.columns[step.target][0], rng)
+        means = wanted @ line.drawn
+        if self.method == "pmm":
+            return values[step.fitted[draws.match(known @ line.estimate, means, rng)]]
+        return variable.decode(means + line.sigma * rng.standard_normal(len(means)))
+
+    def _check_support(self, step: _Step, span: draws.Span, wanted: Array) -> None:
+        variable = self.variables[step.target]
+        if len(step.fitted) <= 1 + len(step.predictors) - span.null.shape[1]:
+            raise DataError(
+                f"Cannot impute {variable.label}: it has {len(step.fitted)} observed values, and "
+                f"its model has {counted(1 + len(step.predictors), 'coefficient')}. Leave out "
+                "this column or some of the others."
+            )
+        unsupported = span.unsupported(wanted)
+        if step.final and len(unsupported):
+            labels = dict.fromkeys(self.variables[k].label for k in self.owner[unsupported])
+            self.doubts[
+                f"For some values of {' and '.join(labels)}, {variable.label} is never observed. "
+                "Its imputations there assume that those values make no difference."
+            ] = None
+
+    def warn(self) -> None:
+        """Say once what was doubtful in any imputation so far."""
+        for doubt in self.doubts:
+            warn(doubt)
+
+
+def _check(variable: Variable) -> None:
+    if variable.missing.all():
+        raise DataError(f"Cannot impute {variable.label}: it has no observed value.")
+    if variable.missing.any() and (~variable.missing).sum() == 1:
+        raise DataError(f"Cannot impute {variable.label}: it has only one observed value.")
+    most = MAX_IMPUTED_LEVELS if variable.missing.any() else MAX_PREDICTOR_LEVELS
+    if variable.categorical and len(variable.levels) > most:
+        raise DataError(
+            f"There are {len(variable.levels):,} levels in {variable.label}, and the limit for "
+            f"imputation is {most}. Merge levels, or leave the column out."
+        )

@@ -1,0 +1,157 @@
+"""Impute long data: first what belongs to the subject, then the visits in order."""
+
+from collections.abc import Collection, Hashable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.panel import Cells, Panel, as_floats, take
+from .._exceptions import DataError, show, warn
+from .._typing import Array
+from .chain import Chain
+from .covariates import covariate_chain
+from .frames import Writer, assemble, cannot_impute, read_column, takes_part
+from .variables import Variable, as_variable, canonical_order, is_categorical
+
+
+class LongImputer:
+    """A long frame with its columns sorted by what they vary with."""
+
+    def __init__(
+        self, data: pd.DataFrame, panel: Panel, outcome: Hashable, wanted: Collection[Hashable]
+    ) -> None:
+        self.data, self.panel, self.outcome = data, panel, outcome
+        self.wanted = {*wanted, outcome}
+        self.missed = np.isnan(panel.outcome(data, outcome))
+        if outcome in (panel.subject, panel.time):
+            raise DataError(f"outcome= names {show(outcome)}, which is the subject or the time.")
+        self.held = (panel.rows >= 0).any(axis=0)  # the visits that have rows
+        absent = np.flatnonzero((panel.rows < 0) & self.held)
+        present = np.flatnonzero(panel.rows >= 0)
+        # The cell of the flat grid that each row of the output shows.
+        self.cells = np.concatenate([present[np.argsort(panel.rows.ravel()[present])], absent])
+        self.index = self._extended_index(absent)
+        self.writers: dict[Hashable, Writer] = {}
+        self.settled: dict[Hashable, pd.Series] = {}  # the same in every imputation
+        self.incomplete: set[Hashable] = set()
+        self.by_subject: dict[Hashable, Cells] = {}
+        self.by_visit: dict[Hashable, Cells] = {}
+        for name in data.columns:
+            self._sort(name, cols.get_column(data, name, "the imputation"))
+
+    def _extended_index(self, absent: Array) -> pd.Index:
+        index = self.data.index
+        if not len(absent):
+            return index
+        if index.dtype.kind in "iu":
+            first = int(index.max()) + 1
+            return index.append(pd.RangeIndex(first, first + len(absent), name=index.name))
+        person, visit = np.divmod(absent, self.panel.shape[1])
+        added = zip(self.panel.subjects[person], self.panel.schedule.labels[visit], strict=True)
+        return pd.Index([*index, *added], dtype=object, name=index.name, tupleize_cols=False)
+
+    def _sort(self, name: Hashable, column: pd.Series) -> None:
+        panel, wanted = self.panel, name in self.wanted
+        if name in (panel.subject, panel.time):
+            labels = np.divmod(self.cells, panel.shape[1])[int(name == panel.time)].astype(float)
+            self.settled[name] = Writer(column, labels[: len(column)]).copied(labels)
+            return
+        values = cols.numbers(column) if name == self.outcome else read_column(column)
+        self.writers[name] = Writer(column, values)
+        cells = take(values, panel.rows.ravel())
+        source = None
+        if name == self.outcome:
+            self.by_visit[name] = cells
+        elif (source := panel.source(cells, "subject")) is not None:
+            own = take(cells, source[:, 0])
+            if takes_part(column, own, len(own), wanted):
+                self.by_subject[name] = own
+        elif (source := panel.source(cells, "visit")) is None:
+            held = cells[np.tile(self.held, panel.shape[0])]
+            if takes_part(column, held, panel.shape[0], wanted):
+                self.by_visit[name] = cells
+        floats = as_floats(cells)
+        if source is not None:
+            fill = np.isnan(floats) & (wanted | self.missed.ravel())
+            floats = np.where(fill, floats[source.ravel()], floats)
+        if wanted and name not in self.by_subject:
+            empty = np.isnan(floats).reshape(panel.shape).all(axis=0) & self.held
+            if empty.any():
+                label = self._label(name, int(empty.argmax()))
+                if name == self.outcome:
+                    raise DataError(f"Cannot impute {label}: it has no observed value.")
+                raise cannot_impute(label, "it has no observed value")
+        if wanted and np.isnan(floats[self.cells]).any():
+            self.incomplete.add(name)
+        self.settled[name] = self.writers[name].copied(floats[self.cells])
+
+    def _label(self, name: Hashable, visit: int) -> str:
+        return f"column {show(name)} at {self.panel.visit_name(visit)}"
+
+    def impute(
+        self, method: str, cycles: int, streams: Iterable[np.random.Generator]
+    ) -> list[pd.DataFrame]:
+        covariates = {
+            name: as_variable(name, self.by_subject[name])
+            for name in canonical_order(self.by_subject)
+        }
+        names = canonical_order(self.by_visit)
+        measured = self._measurements(names)
+        first = None
+        if any(variable.missing.any() for variable in covariates.values()):
+            first = covariate_chain(list(covariates.values()), self._series(names), method, cycles)
+        frames, doubts = [], {}
+        for rng in streams:
+            drawn = first.draw(rng) if first else [v.values for v in covariates.values()]
+            known = [
+                Variable(variable.label, values, variable.categorical)
+                for variable, values in zip(covariates.values(), drawn, strict=False)
+            ]
+            second = Chain([*measured.values(), *known], method, cycles)
+            grids = {name: np.full(self.panel.shape, np.nan) for name in names}
+            for (name, visit), values in zip(measured, second.draw(rng), strict=False):
+                grids[name][:, visit] = values
+            for name, values in zip(covariates, drawn, strict=False):
+                grids[name] = np.broadcast_to(values[:, None], self.panel.shape)
+            frames.append(self._frame(grids, method))
+            doubts |= second.doubts
+        for doubt in (first.doubts if first else {}) | doubts:
+            warn(doubt)
+        return frames
+
+    def _measurements(self, names: list[Hashable]) -> dict[tuple[Hashable, int], Variable]:
+        """A variable for each column at each visit where it was measured, in order of time."""
+        grids = {name: as_floats(self.by_visit[name]).reshape(self.panel.shape) for name in names}
+        categorical = {name: is_categorical(self.by_visit[name]) for name in names}
+        return {
+            (name, visit): Variable(
+                self._label(name, visit), grid[:, visit], categorical[name], visit=visit
+            )
+            for visit in range(self.panel.shape[1])
+            for name, grid in grids.items()
+            if not np.isnan(grid[:, visit]).all()
+        }
+
+    def _series(self, names: list[Hashable]) -> dict[str, Array]:
+        """The measurements as numbers, the outcome first. A category gives one for each level."""
+        series = {}
+        for name in sorted(names, key=lambda name: name != self.outcome):
+            values = self.by_visit[name]
+            grid = as_floats(values).reshape(self.panel.shape)
+            if not isinstance(values, pd.Categorical):
+                series[f"column {show(name)}"] = grid
+                continue
+            for code, level in enumerate(values.categories[1:], start=1):
+                indicator = np.where(np.isnan(grid), np.nan, grid == code)
+                series[f"level {show(level)} of column {show(name)}"] = indicator
+        return series
+
+    def _frame(self, grids: dict[Hashable, Array], method: str) -> pd.DataFrame:
+        columns = dict(self.settled)
+        for name, values in (self.by_subject | self.by_visit).items():
+            if name in self.incomplete:
+                writer = self.writers[name]
+                write = writer.copied if method == "pmm" or is_categorical(values) else writer.drawn
+                columns[name] = write(grids[name].ravel()[self.cells])
+        return assemble(self.data, columns, self.index)

@@ -1,0 +1,118 @@
+"""The public entry to multiple imputation."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.panel import Panel
+from .._exceptions import counted
+from .._execution import Seed, resolve_seed, stream
+from .._options import as_list, check_count, check_option
+from .chain import CYCLES, METHODS
+from .long import LongImputer
+from .wide import impute_wide
+
+
+class Imputations(list[pd.DataFrame]):
+    """A list of completed frames, as :func:`multiple_impute` returns it.
+
+    Attributes
+    ----------
+    seed : int
+        Pass it as ``rng`` to draw the same imputations again.
+
+    Examples
+    --------
+    >>> data = longmiss.datasets.load("pbc").query("year == 0")
+    >>> imputations = longmiss.multiple_impute(data.set_index("patient"), rng=7)
+    >>> len(imputations), imputations.seed
+    (10, 7)
+    """
+
+    __module__ = "longmiss"
+
+    def __init__(self, frames: Iterable[pd.DataFrame], seed: int) -> None:
+        super().__init__(frames)
+        self.seed = seed
+
+    def __repr__(self) -> str:
+        return f"<Imputations: {counted(len(self), 'completed frame')}, seed {self.seed}>"
+
+
+def multiple_impute(
+    data: pd.DataFrame,
+    *,
+    method: str = "pmm",
+    n_imputations: int = 10,
+    columns: Iterable[Hashable] | None = None,
+    outcome: Hashable = None,
+    subject: Hashable = None,
+    time: Hashable = None,
+    visits: Iterable[Any] | None = None,
+    n_iter: int = CYCLES,
+    rng: Seed = None,
+) -> Imputations:
+    """Fill the missing values several times, assuming that they are missing at random.
+
+    Analyse each completed frame, and combine the results with :func:`pool`.
+
+    Parameters
+    ----------
+    data : DataFrame
+        Independent rows, or long data if `outcome`, `subject` and `time` are given.
+    method : {"pmm", "regression"}
+        For numbers: predictive mean matching, which copies observed values, or Bayesian linear
+        regression. Labels, and numbers that take two values, are drawn from a multinomial logit.
+    n_imputations : int
+        The number of completed frames.
+    columns : list, optional
+        The columns to fill; by default all. The others still serve as predictors, and keep their
+        holes. The outcome is always filled.
+    outcome, subject, time : column names, optional
+        For long data. A column that is constant within subjects gets one value per subject. The
+        outcome and other columns that vary are imputed visit by visit.
+    visits : list, optional
+        The visits in order.
+    n_iter : int
+        Cycles of chained equations. A monotone pattern needs none, and ignores it.
+    rng : int or numpy.random.Generator, optional
+        The same seed gives the same values for any order of rows and columns.
+
+    Returns
+    -------
+    Imputations
+        A list of frames with the data's rows, index and column types, and the attribute ``seed``.
+        With long data, rows for the missed visits follow the data's own.
+
+    Examples
+    --------
+    >>> data = longmiss.datasets.load("pbc")
+    >>> imputations = longmiss.multiple_impute(
+    ...     data, outcome="albumin", subject="patient", time="year", n_imputations=5, rng=1
+    ... )
+    >>> imputations
+    <Imputations: 5 completed frames, seed 1>
+    >>> len(data), len(imputations[0]), int(imputations[0].isna().sum().sum())
+    (1056, 1560, 0)
+    """
+    check_option("method", method, METHODS)
+    n_imputations = check_count("n_imputations", n_imputations)
+    n_iter = check_count("n_iter", n_iter)
+    cols.check_frame(data)
+    wanted = list(data.columns) if columns is None else as_list(columns)
+    for name in wanted:
+        cols.get_column(data, name, "columns=")
+    layout = {"outcome=": outcome, "subject=": subject, "time=": time}
+    absent = [role for role, name in layout.items() if name is None]
+    if absent and (len(absent) < len(layout) or visits is not None):
+        raise ValueError(
+            f"Long data needs outcome=, subject= and time=; {' and '.join(absent)} not given."
+        )
+    seed = resolve_seed(rng)
+    streams = (stream(seed, 0, m) for m in range(n_imputations))
+    if absent:
+        return Imputations(impute_wide(data, wanted, method, n_iter, streams), seed)
+    imputer = LongImputer(data, Panel.from_frame(data, subject, time, visits), outcome, wanted)
+    return Imputations(imputer.impute(method, n_iter, streams), seed)

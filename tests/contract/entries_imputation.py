@@ -1,0 +1,39 @@
+"""Multiple imputation in the contract suite."""
+
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+import longmiss
+from tests.contract.entry import EntryPoint, layout
+
+
+def impute(data, method="pmm", **names):
+    outcome, _, shared = layout(**names)
+    frames = longmiss.multiple_impute(
+        data, method=method, n_imputations=2, n_iter=2, outcome=outcome, rng=0, **shared
+    )
+    return frames, outcome, shared
+
+
+def run(data, method, **names):
+    frames, outcome, shared = impute(data, method, **names)
+    keys = [frames[0][shared[role]].astype(float).to_numpy() for role in ("time", "subject")]
+    return np.array([frame[outcome].to_numpy(dtype=float)[np.lexsort(keys)] for frame in frames])
+
+
+def visit_order(data, **names):
+    """The order in which rows are added, pieced together from subjects who lack two each."""
+    pairs = list(combinations(data.week.unique(), 2))
+    lost = [(data.id == k) & data.week.isin(pair) for k, pair in enumerate(pairs, start=1)]
+    kept = data[~np.any(lost, axis=0)]
+    added = impute(kept, **names)[0][0].iloc[len(kept) :]
+    later = list(added.week)[1::2]
+    return sorted(data.week.unique(), key=later.count)
+
+
+ENTRY_POINTS = [
+    EntryPoint(f"multiple_impute-{method}", partial(run, method=method), visit_order)
+    for method in ("pmm", "regression")
+]
