@@ -52,15 +52,16 @@ def covariate_chain(
 
     ``series`` holds (subjects, visits) measurements by their labels, the outcome first.
     """
-    label, outcome = next(iter(series.items()))
-    last = last_observed(~np.isnan(outcome)).astype(float)
-    summaries = [Variable(f"the last visit with {label}", last)]
+    summaries: list[Variable] = []
     for label, grid in series.items():
+        if not summaries:
+            last = last_observed(~np.isnan(grid)).astype(float)
+            summaries.append(Variable(f"the last visit with {label}", last))
         summaries += [Variable(label, values) for values in _deviations(grid)]
     fewest = min((~variable.missing).sum() for variable in covariates)
     width = sum(variable.width for variable in [*covariates, *summaries])
     complete = [v.encode(v.values) for v in covariates if not v.missing.any()]
-    design = np.column_stack([np.ones(len(last)), *complete])
+    design = np.column_stack([np.ones(len(covariates[0].values)), *complete])
     for label, grid in series.items():
         width += grid.shape[1]
         if width * _ROWS_PER_PREDICTOR <= fewest:

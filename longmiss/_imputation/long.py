@@ -16,18 +16,21 @@ from .variables import Variable, as_variable, canonical_order, is_categorical
 
 
 class LongImputer:
-    """A long frame with its columns sorted by what they vary with."""
+    """A long frame with its columns sorted by what they vary with.
+
+    Rows are added for the missed visits, unless ``outcome`` is ``None``.
+    """
 
     def __init__(
         self, data: pd.DataFrame, panel: Panel, outcome: Hashable, wanted: Collection[Hashable]
     ) -> None:
         self.data, self.panel, self.outcome = data, panel, outcome
         self.wanted = {*wanted, outcome}
-        self.missed = np.isnan(panel.outcome(data, outcome))
+        self.missed = panel.rows < 0 if outcome is None else np.isnan(panel.outcome(data, outcome))
         if outcome in (panel.subject, panel.time):
             raise DataError(f"outcome= names {show(outcome)}, which is the subject or the time.")
         self.held = (panel.rows >= 0).any(axis=0)  # the visits that have rows
-        absent = np.flatnonzero((panel.rows < 0) & self.held)
+        absent = np.flatnonzero((panel.rows < 0) & self.held & (outcome is not None))
         present = np.flatnonzero(panel.rows >= 0)
         # The cell of the flat grid that each row of the output shows.
         self.cells = np.concatenate([present[np.argsort(panel.rows.ravel()[present])], absent])
@@ -101,6 +104,8 @@ class LongImputer:
         first = None
         if any(variable.missing.any() for variable in covariates.values()):
             first = covariate_chain(list(covariates.values()), self._series(names), method, cycles)
+        if not self.incomplete & set(names):
+            measured, names = {}, []
         frames, doubts = [], {}
         for rng in streams:
             drawn = first.draw(rng) if first else [v.values for v in covariates.values()]
@@ -108,14 +113,15 @@ class LongImputer:
                 Variable(variable.label, values, variable.categorical)
                 for variable, values in zip(covariates.values(), drawn, strict=False)
             ]
-            second = Chain([*measured.values(), *known], method, cycles)
             grids = {name: np.full(self.panel.shape, np.nan) for name in names}
-            for (name, visit), values in zip(measured, second.draw(rng), strict=False):
-                grids[name][:, visit] = values
+            if measured:
+                second = Chain([*measured.values(), *known], method, cycles)
+                for (name, visit), values in zip(measured, second.draw(rng), strict=False):
+                    grids[name][:, visit] = values
+                doubts |= second.doubts
             for name, values in zip(covariates, drawn, strict=False):
                 grids[name] = np.broadcast_to(values[:, None], self.panel.shape)
             frames.append(self._frame(grids, method))
-            doubts |= second.doubts
         for doubt in (first.doubts if first else {}) | doubts:
             warn(doubt)
         return frames

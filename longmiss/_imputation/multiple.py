@@ -61,7 +61,7 @@ def multiple_impute(
     Parameters
     ----------
     data : DataFrame
-        Independent rows, or long data if `outcome`, `subject` and `time` are given.
+        Independent rows, or long data if `subject` and `time` are given.
     method : {"pmm", "regression"}
         For numbers: predictive mean matching, which copies observed values, or Bayesian linear
         regression. Labels, and numbers that take two values, are drawn from a multinomial logit.
@@ -69,10 +69,13 @@ def multiple_impute(
         The number of completed frames.
     columns : list, optional
         The columns to fill; by default all. The others still serve as predictors, and keep their
-        holes. The outcome is always filled.
-    outcome, subject, time : column names, optional
-        For long data. A column that is constant within subjects gets one value per subject. The
-        outcome and other columns that vary are imputed visit by visit.
+        holes.
+    outcome : column name, optional
+        For long data: it is filled at every visit, whatever `columns` says, and rows are added
+        for the missed visits. Without it the frames keep the data's rows.
+    subject, time : column names, optional
+        For long data. A column that is constant within subjects gets one value per subject, and
+        columns that vary are imputed visit by visit.
     visits : list, optional
         The visits in order.
     n_iter : int
@@ -84,7 +87,7 @@ def multiple_impute(
     -------
     Imputations
         A list of frames with the data's rows, index and column types, and the attribute ``seed``.
-        With long data, rows for the missed visits follow the data's own.
+        With `outcome`, rows for the missed visits follow the data's own.
 
     Examples
     --------
@@ -104,12 +107,9 @@ def multiple_impute(
     wanted = list(data.columns) if columns is None else as_list(columns)
     for name in wanted:
         cols.get_column(data, name, "columns=")
-    layout = {"outcome=": outcome, "subject=": subject, "time=": time}
-    absent = [role for role, name in layout.items() if name is None]
-    if absent and (len(absent) < len(layout) or visits is not None):
-        raise ValueError(
-            f"Long data needs outcome=, subject= and time=; {' and '.join(absent)} not given."
-        )
+    absent = [role for role, name in (("subject=", subject), ("time=", time)) if name is None]
+    if absent and any(given is not None for given in (outcome, subject, time, visits)):
+        raise ValueError(f"Long data needs subject= and time=; {' and '.join(absent)} not given.")
     seed = resolve_seed(rng)
     streams = (stream(seed, 0, m) for m in range(n_imputations))
     if absent:

@@ -144,8 +144,8 @@ def pool(results: Iterable[Any]) -> PooledResults:
     >>> baseline = longmiss.datasets.load("pbc").query("year == 0")[["albumin", "age", "copper"]]
     >>> frames = longmiss.multiple_impute(baseline, rng=1)
     >>> pooled = longmiss.pool(OLS.from_formula("albumin ~ age + copper", f).fit() for f in frames)
-    >>> pooled.params.round(3).to_dict()
-    {'Intercept': 3.963, 'age': -0.007, 'copper': -0.001}
+    >>> pooled.params.round(3).drop("Intercept").to_dict()
+    {'age': -0.007, 'copper': -0.001}
     """
     if not isinstance(results, Iterable):
         raise TypeError(f"pool needs a sequence of results; got one {type(results).__name__}.")

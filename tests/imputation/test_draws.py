@@ -1,0 +1,64 @@
+"""Single draws, against their distributions and against brute force."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.discrete.discrete_model import MNLogit
+
+from longmiss._imputation import draws
+
+
+def test_a_regression_draw_follows_the_predictive_t_distribution():
+    rng = np.random.default_rng(0)
+    predictors = np.column_stack([np.ones(9), rng.normal(size=(9, 2))])
+    target = predictors @ [1.0, 2.0, -1.0] + 3 * rng.normal(size=9)
+    design, new = np.column_stack([predictors, target]), np.array([1.0, 2.5, -2.0])
+    products = design.T @ design
+    span = draws.Span.of(products, np.array([1, 2]))
+    lines = [draws.draw_linear(design, products, span, 3, rng) for _ in range(4000)]
+    values = [new @ line.drawn[:3] + line.sigma * rng.normal() for line in lines]
+    estimate, (squares,), *_ = np.linalg.lstsq(predictors, target, rcond=None)
+    leverage = new @ np.linalg.solve(predictors.T @ predictors, new)
+    predictive = stats.t(6, new @ estimate, np.sqrt(squares / 6 * (1 + leverage)))
+    assert_allclose(lines[0].estimate[:3], estimate)
+    assert stats.kstest(values, predictive.cdf).pvalue > 0.001
+
+
+@given(st.integers(0, 2**32), st.integers(1, 40))
+def test_donors_are_the_five_nearest(seed, count):
+    rng = np.random.default_rng(seed)
+    fitted, wanted = rng.normal(size=count), 2 * rng.normal(size=6)
+    chosen = draws.match(fitted, np.repeat(wanted, 200), rng).reshape(6, 200)
+    for value, donors in zip(wanted, chosen, strict=True):
+        assert set(donors) == set(np.argsort(np.abs(fitted - value))[:5])
+
+
+def test_every_tied_donor_has_the_same_chance():
+    rng = np.random.default_rng(0)
+    fitted = np.repeat([0.0, 1.0], 20)
+    chosen = [draws.match(fitted, np.array([0.1]), rng)[0] for _ in range(2000)]
+    assert max(chosen) == 19
+    assert stats.chisquare(np.bincount(chosen)).pvalue > 0.001
+
+
+def test_the_logit_approaches_maximum_likelihood_in_a_large_sample():
+    rng = np.random.default_rng(0)
+    design = np.column_stack([np.ones(5000), rng.normal(size=5000)])
+    codes = (design @ [[0, 0.5, -0.5], [0, 1, -1]] + rng.gumbel(size=(5000, 3))).argmax(axis=1)
+    mode, precision = draws.fit_logit(design, codes, np.zeros((2, 2)))
+    peer = MNLogit(codes, design).fit(disp=False)
+    assert_allclose(mode, peer.params.T, atol=2e-3)
+    assert_allclose(np.linalg.inv(precision), peer.cov_params(), rtol=5e-3, atol=2e-6)
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_separated_levels_stay_separated(flip):
+    rng = np.random.default_rng(0)
+    design = np.column_stack([np.ones(200), np.linspace(-1.7, 1.7, 200)])
+    codes = ((design[:, 1] > 0) ^ flip).astype(int)
+    mode, precision = draws.fit_logit(design, codes, np.zeros((1, 2)))
+    agreement = [draws.draw_levels(design, mode, precision, rng) == codes for _ in range(50)]
+    assert np.mean(agreement) > 0.9
