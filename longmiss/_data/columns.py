@@ -188,7 +188,10 @@ def without_unused(values: pd.Categorical) -> pd.Categorical:
 
 
 def locate(
-    keys: Iterable[Any], labels: Sequence[Any] | pd.Index, argument: str, within: str = "in the data"
+    keys: Iterable[Any],
+    labels: Sequence[Any] | pd.Index,
+    argument: str,
+    within: str = "in the data",
 ) -> list[int]:
     """Positions of the caller's keys among the data's labels. "3" is not 3."""
     known = {label: position for position, label in enumerate(labels)}

@@ -129,7 +129,7 @@ class LongitudinalResults(MeanResults):
     def plot_residuals(self, *, ax: Any = None) -> Figure:
         """Plot the normalised residuals against fitted values, visits and normal quantiles.
 
-        ``ax`` may hold three axes to draw on.
+        ``ax`` may hold three axes to draw on; a single one gets the first panel.
         """
         from ..graphics._regression import plot_residuals
 

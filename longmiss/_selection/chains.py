@@ -65,6 +65,10 @@ class Chains:
         """(iterations, chains, imputations, working parameters)."""
         return np.array(self._history)
 
+    @property
+    def last(self) -> Array:
+        return self._history[-1]
+
     def __len__(self) -> int:
         return len(self._history)
 
@@ -83,9 +87,13 @@ class Chains:
         for position, block in enumerate(self._blocks):
             given = block.conditional(self._factored, fitted, residual)
             level, slope = block.predictors(self._psi, given)
-            sampler = Sampler(level.reshape(-1, level.shape[-1]), slope.reshape(-1, *slope.shape[-2:]))
+            sampler = Sampler(
+                level.reshape(-1, level.shape[-1]), slope.reshape(-1, *slope.shape[-2:])
+            )
             x, found = sampler.draw(np.arange(level[..., 0].size), self._rng, self._batch[0] > 1)
-            values = given.mean + np.einsum("...de,...e->...d", given.root, x.reshape(given.mean.shape))
+            values = given.mean + np.einsum(
+                "...de,...e->...d", given.root, x.reshape(given.mean.shape)
+            )
             if not found.all():  # staying put is a valid Markov step too
                 last = self._latent.get(position, given.mean)
                 values = np.where(found.reshape(*values.shape[:-1], 1), values, last)

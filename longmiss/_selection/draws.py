@@ -18,6 +18,7 @@ from .quadrature import PIECE_ENTRIES, Piece
 
 MOST_TRIES = 100
 LOUIS_DRAWS = 3_000
+_FLAT = 1e-8  # where u has no more SD than this, the proposal is the normal itself
 
 
 class Sampler:
@@ -25,8 +26,8 @@ class Sampler:
 
     def __init__(self, level: Array, slope: Array) -> None:
         self._level, self._slope = level, slope
-        self._sd = sd = np.maximum(np.sqrt((slope[:, 0] ** 2).sum(axis=1)), 1e-8)
-        self._along = slope[:, 0] / sd[:, None]
+        self._sd = sd = np.maximum(np.sqrt((slope[:, 0] ** 2).sum(axis=1)), _FLAT)
+        self._along = slope[:, 0] * np.where(sd > _FLAT, 1 / sd, 0.0)[:, None]
         edge = level[:, 0] / sd
         self._log_below, self._log_above = special.log_ndtr(-edge - sd), special.log_ndtr(edge)
         odds = level[:, 0] + sd**2 / 2 + self._log_below - self._log_above

@@ -111,7 +111,9 @@ class Hazard:
 
     @property
     def names(self) -> list[str]:
-        return [f"dropout.{name}" for name in [*self.design.names, *(_WORDS[k] for k in self.added)]]
+        return [
+            f"dropout.{name}" for name in [*self.design.names, *(_WORDS[k] for k in self.added)]
+        ]
 
     def sources(self) -> tuple[Array, Array]:
         """Each row's subject, and (rows, lags) the visits it looks at: negative before the first."""
@@ -158,7 +160,9 @@ class Hazard:
 
     def _evaluate(self, covariates: Table, size: int, probes: Array) -> Array:
         """(size, probes, coefficients). ``probes`` are outcomes, in units from the centre."""
-        outcomes = dict(zip(self.lags, np.tile(self.centre + self.unit * probes.T, size), strict=True))
+        outcomes = dict(
+            zip(self.lags, np.tile(self.centre + self.unit * probes.T, size), strict=True)
+        )
         table = subset(covariates, np.repeat(np.arange(size), len(probes)))
         table.update({word: outcomes[lag] for word, lag in lag_words(self.design.formula).items()})
         matrix = np.zeros((0, len(self.design.names)))

@@ -80,7 +80,9 @@ class Likelihood:
         spread = second - mean[:, :, None] * mean[:, None, :]
         spread = product(product(given.root, spread), transpose(given.root))
         visits, patterns = block.visits[block.kind], block.patterns[block.kind, None, None]
-        np.add.at(self._scatter[block.group], (patterns, visits[:, :, None], visits[:, None]), spread)
+        np.add.at(
+            self._scatter[block.group], (patterns, visits[:, :, None], visits[:, None]), spread
+        )
         log_roots = np.log(np.einsum("ndd->nd", given.root)).sum()
         entropy = (count * size * np.log(2 * np.pi) + np.einsum("ndd->", second)) / 2 + log_roots
         return float(value + entropy)
@@ -191,7 +193,9 @@ class Likelihood:
         assert self._scores is not None
         problem, scores = self._problem, self._scores.copy()
         beta, _, psi = problem.parameters.slices
-        np.add.at(scores[:, psi], problem.known_subjects, (problem.known_rows[:-1] * self._known.miss).T)
+        np.add.at(
+            scores[:, psi], problem.known_subjects, (problem.known_rows[:-1] * self._known.miss).T
+        )
         filled = problem.outcome.copy()
         for block in problem.blocks:
             block.fill(filled, block.conditional(self._factored, self._fitted, self._residual).mean)

@@ -73,5 +73,7 @@ def fit_logistic(rows: Array, psi: Array, firth: bool, tolerance: float) -> tupl
                 return psi, False
     limits = Limits.unbounded(psi.shape[-1], reach=4.0)
     evaluate = partial(Logistic, rows, firth=firth)
-    best = maximize(evaluate, start, limits, tolerance=1e-4 if firth else 1e-8, max_steps=60)
+    best = maximize(
+        evaluate, start, limits, tolerance=1e-3 if firth else 1e-8, min_steps=1, max_steps=60
+    )
     return best.x, not firth and not best.point.step()[1].max() < 0.9

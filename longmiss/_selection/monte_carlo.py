@@ -32,13 +32,13 @@ def mean_variance(draws: Array) -> tuple[Array, Array]:
     return long_run / (length * n_chains), time
 
 
-def without_noise(draws: Array, within: Array) -> Array:
+def without_noise(draws: Array, means: Array, within: Array) -> Array:
     """The imputations' means, drawn together until Monte Carlo error is out of their spread.
 
     They shrink along the principal axes of their spread relative to ``within``, the covariance
     within imputations. That keeps the variance between imputations positive for every contrast.
     """
-    means = draws.mean(axis=(0, 1))
+    means = means.copy()
     size = np.sqrt(np.diag(within))
     live = (size > 0) & np.isfinite(means).all(axis=0)
     if not live.any():

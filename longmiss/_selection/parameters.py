@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Parameters:
         edges = np.cumsum([0, len(setup.mean.design.names), len(setup.covariance.names), np.inf])
         mean, cov, psi = (
             {int(k - low): value for k, value in fixed.items() if low <= k < high}
-            for low, high in zip(edges, edges[1:], strict=False)
+            for low, high in pairwise(edges)
         )
         name = outcome_name(setup.mean.design)
         outcome = OutcomeModel(
@@ -125,26 +126,25 @@ class Parameters:
         parts = (outcome.transform, bend, self.to_psi[:, :-1])
         for block, piece, part in zip(self.blocks, self.slices, parts, strict=True):
             jacobian[block, piece] = part
-        natural = jacobian @ cov @ jacobian.T
-        unknown = np.zeros(len(natural), dtype=bool)
-        unknown[self.blocks[1]] = outcome.covariance.on_boundary(theta) | ~(
-            np.diag(natural)[self.blocks[1]] > 0
-        )
-        unknown[self.blocks[2]] = self.hazardless
+        natural = jacobian @ np.nan_to_num(cov) @ jacobian.T
+        unknown = jacobian[:, np.isnan(np.diag(cov))].any(axis=1)
+        without_effect = np.diag(natural)[self.blocks[1]] <= 0
+        unknown[self.blocks[1]] |= outcome.covariance.on_boundary(theta) | without_effect
+        unknown[self.blocks[2]] |= self.hazardless
         natural[unknown] = natural[:, unknown] = np.nan
         natural[list(self.fixed)] = natural[:, list(self.fixed)] = 0.0
         return natural
 
 
-def read_fixed(fixed: Any, names: list[str]) -> dict[int, float]:
+def read_fixed(fixed: Any, names: list[str], argument: str = "fixed") -> dict[int, float]:
     """``fixed=`` by the parameters' positions."""
     if fixed is None:
         return {}
     if not isinstance(fixed, Mapping | pd.Series):
         raise ValueError(f"fixed must be a dict, as in {{'dropout.current': 0.0}}; got {fixed!r}.")
     pairs = dict(fixed.items())
-    positions = cols.locate(pairs, names, "fixed=", within="a parameter of the model")
-    values = [check_number(f"fixed[{name!r}]", value) for name, value in pairs.items()]
+    positions = cols.locate(pairs, names, f"{argument}=", within="a parameter of the model")
+    values = [check_number(f"{argument}[{name!r}]", value) for name, value in pairs.items()]
     return dict(zip(positions, values, strict=True))
 
 

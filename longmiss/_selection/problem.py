@@ -21,6 +21,7 @@ from .parameters import Parameters
 from .study import Study
 
 _CERTAIN = 60.0  # the offset of a row that only pads a block
+_NO_SLOPE = 1e-9  # log-odds per SD that are only rounding error
 _BLOCK_ENTRIES = 4_000_000
 
 
@@ -66,7 +67,9 @@ class Block:
         subject, rows = self._real_rows
         completed = rows[..., 0, :, :]
         for position in range(values.shape[-1]):
-            completed = completed + rows[..., 1 + position, :, :] * values[..., None, subject, position]
+            completed = (
+                completed + rows[..., 1 + position, :, :] * values[..., None, subject, position]
+            )
         return completed
 
     @cached_property
@@ -102,7 +105,7 @@ def product(left: Array, right: Array) -> Array:
 class Problem:
     def __init__(self, study: Study, parameters: Parameters, imputation: int, used: Array) -> None:
         """``used`` (hazard rows, lags) marks the outcomes that a row can depend on."""
-        self.parameters = parameters
+        self.parameters, self.imputation = parameters, imputation
         sample, model, hazard = study.sample, parameters.outcome, study.hazard
         self.observed, self.latent = sample.observed, study.latent(used)
         self.design, offset = model.design, model.offset
@@ -131,7 +134,9 @@ class Problem:
         self._rows, self._subject, self._source = rows[moving], subject[moving], source[moving]
         self._slopes = slopes[terms.kind[moving]] * (used * sign)[moving][..., None]
         # How working psi sets the coefficient of the current outcome: (kinds, psi).
-        self.current = slopes[:, 0, :-1] if hazard.lags[:1] == [0] else np.zeros((0, len(rows.T) - 1))
+        self.current = slopes[:, np.isin(hazard.lags, 0), :-1].sum(axis=1)
+        self.current[np.abs(self.current) < _NO_SLOPE] = 0.0
+        self.current_coefficients = study.coefficients_of((0,))
 
     @cached_property
     def rotations(self) -> list[Rotation]:
@@ -196,7 +201,10 @@ def rotations_for(problem: Problem, design: Array) -> list[Rotation]:
 def make_problems(study: Study, parameters: Parameters) -> list[Problem]:
     """One for each imputation, all with the same latent outcomes."""
     used = np.logical_or.reduce(
-        [(np.abs(_slopes(terms, parameters)) > 1e-9).any(axis=2)[terms.kind] for terms in study.terms]
+        [
+            (np.abs(_slopes(terms, parameters)) > _NO_SLOPE).any(axis=2)[terms.kind]
+            for terms in study.terms
+        ]
     )
     used &= not parameters.hazardless
     return [Problem(study, parameters, m, used) for m in range(len(study.samples))]

@@ -26,6 +26,7 @@ class Peak:
     x: Array
     value: float
     cov: Array  # the inverse information, NaN if that is not positive definite
+    outcome_cov: Array  # that of beta and theta, with psi held
     converged: bool
     separated: bool
     iterations: int
@@ -73,7 +74,7 @@ def approach(problem: Problem, start: Array) -> Maximum[Likelihood]:
 def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
     """The peaks found from both signs of the current outcome's coefficient, the highest first."""
     slope = problem.current.sum(axis=0)
-    if np.abs(slope).max(initial=0.0) < 1e-9:
+    if not slope.any():
         return [approach(problem, start)]
     push = np.zeros(len(start))
     push[problem.parameters.slices[2]] = _PUSH * slope / np.linalg.norm(slope)
@@ -118,7 +119,7 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
     )
     point, held = best.point, held_at(problem, best.point)
     cov, definite = covariance_at(point.information, held)
-    beta, theta, psi = parameters.split(best.x)
+    beta, theta, _ = parameters.split(best.x)
     separated = bool(lost or _runs_away(problem, best.x, cov @ point.gradient))
     converged = (
         definite
@@ -127,7 +128,18 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
         and not is_degenerate(parameters.outcome.covariance, theta)
     )
     iterations = near.iterations + best.iterations
-    return Peak(best.x, float(point.value), cov, bool(converged), separated, iterations, point.error)
+    size = len(beta) + len(theta)
+    outcome_cov = covariance_at(point.information[:size, :size], held[:size])[0]
+    return Peak(
+        best.x,
+        float(point.value),
+        cov,
+        outcome_cov,
+        bool(converged),
+        separated,
+        iterations,
+        point.error,
+    )
 
 
 def _runs_away(problem: Problem, x: Array, step: Array) -> bool:

@@ -64,7 +64,10 @@ class Study:
         used = np.logical_or.reduce([terms.slopes.any(axis=2)[terms.kind] for terms in self.terms])
         needed = self.sample.observed | self.latent(used)
         design = self.setup.mean.design
-        if self.imputed and len(self.samples) * needed.size * len(design.names) > MAX_DESIGN_ENTRIES:
+        if (
+            self.imputed
+            and len(self.samples) * needed.size * len(design.names) > MAX_DESIGN_ENTRIES
+        ):
             raise DataError(
                 f"{len(self.samples)} imputations of {needed.size:,} subject-visits by "
                 f"{len(design.names)} coefficients pass the limit of {MAX_DESIGN_ENTRIES:,} entries."
@@ -78,7 +81,14 @@ class Study:
             return self
         return replace(self, hazard=replace(self.hazard, added=self.hazard.added + added))
 
+    def coefficients_of(self, lags: tuple[int, ...]) -> Array:
+        """The positions, among all parameters, of those that multiply the outcomes at ``lags``."""
+        slopes = self.terms[0].slopes[:, np.isin(self.hazard.lags, lags)]
+        return len(self.names) - slopes.shape[2] + np.flatnonzero(slopes.any(axis=(0, 1)))
+
     def check_names(self) -> None:
         twice = {name for name in self.hazard.names if name in self.setup.mean.design.names}
         if twice:
-            raise DataError(f"The mean and dropout models both have a coefficient {listing(twice)}.")
+            raise DataError(
+                f"The mean and dropout models both have a coefficient {listing(twice)}."
+            )

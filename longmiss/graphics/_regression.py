@@ -57,12 +57,16 @@ def plot_lsmeans(
 
 def plot_residuals(residual: Array, fitted: Array, panel: Panel, ax: Any) -> Figure:
     """``residual`` and ``fitted`` are (subjects, visits)."""
-    by_fit, by_visit, quantiles = panels(ax, 3)
+    by_fit, *others = panels(ax, 3)
     seen = ~np.isnan(residual)
     dots: dict[str, Any] = {"color": COLORS[0], "marker": ".", "markersize": 4, "linestyle": "none"}
     dots["rasterized"] = seen.sum() > 5_000
     by_fit.plot(fitted[seen], residual[seen], alpha=0.4, **dots)
     by_fit.set(xlabel="Fitted mean", ylabel="Normalised residual")
+    by_fit.axhline(0, color=GREY, linewidth=0.8)
+    if not others:
+        return figure_of(by_fit)
+    by_visit, quantiles = others
     where = visit_axis(by_visit, panel.schedule.labels, panel.time)
     by_visit.boxplot(
         [column[~np.isnan(column)] for column in residual.T],
@@ -72,8 +76,7 @@ def plot_residuals(residual: Array, fitted: Array, panel: Panel, ax: Any) -> Fig
         medianprops={"color": COLORS[1]},
         flierprops={"marker": ".", "markersize": 4, "markeredgecolor": COLORS[0]},
     )
-    for each in (by_fit, by_visit):
-        each.axhline(0, color=GREY, linewidth=0.8)
+    by_visit.axhline(0, color=GREY, linewidth=0.8)
     normal = special.ndtri((np.arange(seen.sum()) + 0.5) / seen.sum())
     quantiles.plot(normal, np.sort(residual[seen]), **dots)
     quantiles.axline((0, 0), slope=1, color=GREY, linewidth=0.8)

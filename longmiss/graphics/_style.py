@@ -43,7 +43,10 @@ def new_axes(ax: Axes | None = None) -> Axes:
 
 
 def panels(ax: Any, count: int, per_row: int = 3) -> list[Axes]:
-    """``count`` styled axes: the caller's, or those of a new figure."""
+    """``count`` styled axes: the caller's, or those of a new figure.
+
+    A caller who gives a single one gets the first panel alone.
+    """
     if ax is None:
         from matplotlib import pyplot
 
@@ -54,7 +57,7 @@ def panels(ax: Any, count: int, per_row: int = 3) -> list[Axes]:
         axes = [figure.add_subplot(n_rows, n_columns, k + 1) for k in range(count)]
     else:
         axes = list(np.ravel(ax))
-        if len(axes) != count:
+        if len(axes) not in (1, count):
             raise ValueError(f"ax must hold {count} axes, one for each panel; got {len(axes)}.")
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

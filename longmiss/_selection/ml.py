@@ -1,0 +1,99 @@
+"""The fit by maximum likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._exceptions import counted
+from .._execution import parallel_map
+from .._inference.longitudinal import outcome_doubts
+from .._typing import Array
+from .fit import (
+    Fit,
+    Settings,
+    covariance_of,
+    dropout_names,
+    peak_doubts,
+    quadrature_doubts,
+    singular_doubts,
+)
+from .parameters import Parameters
+from .problem import Problem, make_problems
+from .search import Peak, approach, explore, mar_start, polish
+from .study import Study
+
+
+def fit_ml(
+    study: Study, parameters: Parameters, settings: Settings, starts: Array | None = None
+) -> Fit:
+    """Without ``starts`` (imputations, working parameters), search for the highest peak."""
+    problems, doubts = make_problems(study, parameters), []
+    if starts is None:
+        found = explore(problems[0], mar_start(problems[0]))
+        doubts = peak_doubts(problems[0], found)
+        starts, steps = np.tile(found[0].x, (len(problems), 1)), found[0].iterations
+    else:
+        steps = 0
+    tasks = [(problem, starts[m], settings, m) for m, problem in enumerate(problems)]
+    progress = settings.progress if study.imputed else False
+    ends = parallel_map(
+        _climb, tasks, n_jobs=settings.n_jobs, progress=progress, label="Imputations"
+    )
+    peaks = [peak for peak, _ in ends]
+    points = np.array([peak.x for peak in peaks])
+    converged = all(peak.converged for peak in peaks)
+    if converged:
+        doubts += outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
+    return Fit(
+        study,
+        parameters,
+        settings,
+        points,
+        parameters.natural(points),
+        np.array([parameters.natural_cov(peak.x, peak.cov) for peak in peaks]),
+        parameters.outcome.loglike(peaks[0].value),
+        converged,
+        any(peak.separated for peak in peaks),
+        steps + peaks[0].iterations,
+        list(dict.fromkeys([*(doubt for _, own in ends for doubt in own), *doubts])),
+    )
+
+
+def _climb(
+    problem: Problem, start: Array, settings: Settings, imputation: int
+) -> tuple[Peak, list[str]]:
+    peak = polish(problem, approach(problem, start))
+    if not peak.converged:
+        return replace(peak, cov=_what_holds(problem, peak)), _failure(problem, peak)
+    doubts = quadrature_doubts(peak.error)
+    if settings.cov_type == "oim":
+        return peak, doubts
+    cov, more = covariance_of(problem, peak.x, settings, imputation)
+    return replace(peak, cov=cov), doubts + more
+
+
+def _what_holds(problem: Problem, peak: Peak) -> Array:
+    """Without latent outcomes, a hazard that diverges leaves the outcome model as it is."""
+    cov = np.full_like(peak.cov, np.nan)
+    if peak.separated and not problem.latent.any():
+        size = problem.parameters.slices[2].start
+        cov[:size, :size] = peak.outcome_cov
+    return cov
+
+
+def _failure(problem: Problem, peak: Peak) -> list[str]:
+    parameters = problem.parameters
+    singular = singular_doubts(parameters, peak.x)
+    if singular:
+        return singular
+    if peak.separated:
+        return [
+            f"The fit did not converge: the dropout model ({dropout_names(parameters)}) can "
+            "separate those who leave from those who stay, so its coefficients diverge. Simplify "
+            "dropout=, fix a coefficient, or use method='sem', which then applies Firth's penalty."
+        ]
+    return [
+        f"The fit did not converge: after {counted(peak.iterations, 'step')} the likelihood is "
+        "flat or not at a maximum. Simplify cov_struct or dropout=, or fix the current outcome's "
+        "coefficient and use sensitivity()."
+    ]

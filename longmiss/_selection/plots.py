@@ -1,0 +1,160 @@
+"""The selection model's plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._data import columns as cols
+from .._inference.tables import t_quantile
+from .._options import as_list, check_alpha, check_option
+from .._typing import Array
+from ..graphics._style import (
+    COLORS,
+    GREY,
+    figure_of,
+    legend,
+    new_axes,
+    panels,
+    plain,
+    series_style,
+    visit_axis,
+)
+from .mechanisms import check_dropout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .results import DiggleKenwardResults
+
+_LINES = ("-", "--", ":")
+
+
+def plot_trace(res: DiggleKenwardResults, params: Iterable[str] | None, ax: Any) -> Figure:
+    run, names = res._fit.run, list(res.params.index)
+    if run is None:
+        raise ValueError("plot_trace needs a fit by method='sem'.")
+    if params is None:
+        share = (res.mc_error / res.bse.where(res.bse > 0)).fillna(0)
+        params = share[res.params.notna()].nlargest(6).index
+    positions = cols.locate(as_list(params), names, "params", within="a parameter of the model")
+    chains = run.history.reshape(len(run.history), -1, len(names))[:, :4]
+    axes = panels(ax, len(positions))
+    for each, position in zip(axes, positions, strict=False):
+        for number, chain in enumerate(chains[..., position].T):
+            each.plot(chain, color=COLORS[number], linewidth=0.6, alpha=0.7)
+        each.axhline(res.params.iloc[position], color="black", linewidth=1)
+        each.axvspan(0, run.burn_in, color=GREY, alpha=0.15, linewidth=0)
+        each.set_title(plain(names[position]), fontsize="medium")
+        each.set_xlabel("Iteration")
+    return figure_of(axes[0])
+
+
+def plot_dropout(res: DiggleKenwardResults, alpha: float, ax: Axes | None) -> Figure:
+    check_dropout(res._fit)
+    check_alpha(alpha)
+    study, ax = res._fit.study, new_axes(ax)
+    hazard, terms, outcome = study.hazard, study.terms[0], study.sample.outcome
+    name, lags = res.model.endog_names, np.array(hazard.lags)
+    counts = np.bincount(terms.kind)
+
+    def curve(previous: Array, current: Array) -> Array:
+        """(3, points)."""
+        values = np.where(lags == 0, current[:, None], previous[:, None]) - hazard.centre
+        return np.array(
+            [_risk(res, terms.base + v @ terms.slopes, counts, alpha) for v in values]
+        ).T
+
+    def draw(x: Array, risk: Array, position: int, label: str | None = None) -> None:
+        ax.plot(x, risk[0], _LINES[position], color=COLORS[position], label=label)
+        ax.fill_between(x, risk[1], risk[2], color=COLORS[position], alpha=0.15, linewidth=0)
+
+    before = outcome[:, :-1][hazard.at_risk[:, 1:]]
+    if len(lags) == 0:
+        _plot_by_visit(res, alpha, ax)
+    elif lags[0] > 0:
+        previous = np.linspace(*np.nanquantile(before, [0.01, 0.99]), 41)
+        draw(previous, curve(previous, previous), 0)
+        ax.set_xlabel(plain(f"{name} at the previous visit"))
+    else:
+        changes = np.diff(outcome, axis=1)
+        changes = changes[~np.isnan(changes)]
+        spread = changes.std() if len(changes) > 2 else hazard.unit
+        change = np.median(changes if len(changes) else 0) + spread * np.linspace(-2.5, 2.5, 41)
+        for position, share in enumerate((0.1, 0.5, 0.9)):
+            level = np.nanquantile(before, share)
+            label = f"{level:.4g} ({100 * share:.0f}th percentile)"
+            draw(change, curve(np.full(41, level), level + change), position, label)
+        legend(ax, "Previous value")
+        ax.set_xlabel(plain(f"Change in {name} since the previous visit"))
+    ax.set_ylabel(f"Probability of leaving, with {100 * (1 - alpha):g}% interval")
+    ax.set_ylim(bottom=0)
+    return figure_of(ax)
+
+
+def _risk(res: DiggleKenwardResults, rows: Array, counts: Array, alpha: float) -> Array:
+    """The mean probability over some rows, and its interval from the delta method on the logit."""
+    block = res._fit.parameters.blocks[2]
+    each = special.expit(rows @ res._each.estimate[block])
+    mean = np.clip(counts @ each / counts.sum(), 1e-12, 1 - 1e-12)
+    slope = (counts * each * (1 - each)) @ rows / counts.sum() / (mean * (1 - mean))
+    variance = np.maximum(slope @ res._each.cov[block, block] @ slope, 0)
+    margin = t_quantile(alpha, np.inf) * np.sqrt(variance)
+    return special.expit(special.logit(mean) + margin * np.array([0, -1, 1]))
+
+
+def _plot_by_visit(res: DiggleKenwardResults, alpha: float, ax: Axes) -> None:
+    study = res._fit.study
+    hazard, terms, panel = study.hazard, study.terms[0], study.sample.panel
+    visit, open_visits = np.nonzero(hazard.at_risk)[1], np.flatnonzero(hazard.at_risk.any(axis=0))
+    counts = [np.bincount(terms.kind[visit == k], minlength=len(terms.base)) for k in open_visits]
+    risk = np.array([_risk(res, terms.base, count, alpha) for count in counts]).T
+    where = visit_axis(ax, panel.schedule.labels[open_visits], panel.time)
+    ax.errorbar(where, risk[0], np.abs(risk[1:] - risk[0]), label="Fitted", **series_style(0))
+    seen = hazard.leaves.sum(axis=0)[open_visits] / hazard.at_risk.sum(axis=0)[open_visits]
+    ax.plot(where, seen, linestyle="none", label="Observed", **series_style(1))
+    legend(ax)
+
+
+def plot_sensitivity(
+    curves: Sequence[tuple[str, pd.DataFrame]], profile: pd.Series, param: str, ax: Any
+) -> Figure:
+    axes = panels(ax, len(curves) + int(profile.notna().any()))
+    for each, (label, table) in zip(axes, curves, strict=False):
+        each.plot(table.index, table["estimate"], color=COLORS[0])
+        each.fill_between(
+            table.index, table["lower"], table["upper"], color=COLORS[0], alpha=0.15, linewidth=0
+        )
+        each.axhline(0, color=GREY, linewidth=0.8)
+        each.set_title(plain(label), fontsize="medium")
+    if len(axes) > len(curves):
+        axes[-1].plot(profile.index, profile - profile.max(), **series_style(1))
+        axes[-1].set_title("Log-likelihood, less its highest", fontsize="medium")
+    for each in axes:
+        if profile.index[0] <= 0 <= profile.index[-1]:
+            each.axvline(0, color=GREY, linewidth=0.8, linestyle="--")
+        each.set_xlabel(plain(param))
+    return figure_of(axes[0])
+
+
+def plot_influence(table: pd.DataFrame, column: str, top: int, ax: Axes | None) -> Figure:
+    check_option("column", column, ("influence", "outcome", "dropout", "direction"))
+    ax, values, place = new_axes(ax), table[column].to_numpy(), np.arange(1, len(table) + 1)
+    for position, (label, left) in enumerate({"Completed": False, "Left": True}.items()):
+        members = table["left"].to_numpy() == left
+        style = {**series_style(position), "markersize": 3.5, "linestyle": "none"}
+        ax.plot(place[members], values[members], label=label, **style)
+    for k in np.argsort(-np.abs(values))[:top]:
+        ax.annotate(
+            plain(table.index[k]), (place[k], values[k]), xytext=(4, 2), textcoords="offset points"
+        )
+    legend(ax)
+    titles = {"influence": "Local influence", "direction": "Direction of greatest curvature"}
+    ax.set_ylabel(titles.get(column, f"Local influence on the {column} model"))
+    ax.set_xlabel(plain(f"{table.index.name}, in order"))
+    return figure_of(ax)

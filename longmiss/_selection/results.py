@@ -1,0 +1,243 @@
+"""The results of a selection model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._exceptions import DataError, warn_fit
+from .._inference.longitudinal import LongitudinalResults
+from .._inference.rubin import PooledEstimates
+from .._inference.summary import Summary
+from .._inference.terms import anova_table
+from .fit import Fit
+from .influence import InfluenceResults, local_influence
+from .mechanisms import compare_mechanisms
+from .ml import fit_ml
+from .report import summarize
+from .sensitivity import SensitivityResults
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from .model import DiggleKenward
+
+
+class DiggleKenwardResults(LongitudinalResults):
+    """What `DiggleKenward.fit` returns.
+
+    ``params`` holds the mean coefficients, then the SDs and correlations ``cov.*``, then the
+    log-odds ``dropout.*``.
+
+    Attributes
+    ----------
+    model : DiggleKenward
+    method : str
+        ``"sem"`` or ``"ml"``.
+    converged : bool
+        For ``"ml"``, whether the gradient is zero and the Hessian that of a maximum. For
+        ``"sem"``, whether there are standard errors and every Monte Carlo error is under 5% of them.
+    separated : bool
+        Whether the dropout model can separate those who leave from those who stay. Stochastic EM
+        then uses Firth's penalty, and maximum likelihood does not converge.
+    llf, aic, bic : float
+        At the estimates, and NaN with imputed covariates. ``aic`` counts every free parameter, and
+        ``bic`` uses the number of subjects.
+    n_dropouts : int
+    seed : int
+        Passing it as ``rng`` repeats the fit.
+
+    Examples
+    --------
+    >>> data = longmiss.datasets.load("pbc")
+    >>> res = longmiss.DiggleKenward.from_formula(
+    ...     "albumin ~ arm * year + age", data, subject="patient", time="year"
+    ... ).fit("ml")
+    >>> res.n_subjects, res.n_dropouts, round(res.llf, 2)
+    (312, 177, -1006.51)
+    """
+
+    __module__ = "longmiss"
+
+    def __init__(self, model: DiggleKenward, fit: Fit, imputation: str, doubts: list[str]) -> None:
+        study, parameters = fit.study, fit.parameters
+        outcome = parameters.outcome
+        matrices = outcome.covariance.matrix(parameters.split(fit.points)[1]).mean(axis=0)
+        super().__init__(
+            fit.inference, study.setup, study.means, matrices * outcome.scale**2, parameters.kinds
+        )
+        self._fit, self._imputation, self._doubts = fit, imputation, doubts
+        self.model = model
+        self.method = "ml" if fit.run is None else "sem"
+        self.converged, self.separated = fit.converged, fit.separated
+        self.seed = fit.settings.seed
+        self.n_dropouts = int(study.hazard.leaves.sum())
+        self.llf, self.aic, self.bic = fit.criteria
+
+    @property
+    def dropout_params(self) -> pd.Series:
+        """The coefficients of the dropout model, in log-odds of leaving."""
+        return self.params.iloc[self._fit.parameters.blocks[2]]
+
+    @property
+    def chain(self) -> pd.DataFrame | None:
+        """The draws of stochastic EM after the burn-in, whose mean is ``params``; else ``None``.
+
+        The index holds the chain and the iteration, after the imputation if there are several.
+        """
+        run = self._fit.run
+        if run is None:
+            return None
+        draws = run.history[run.burn_in :].transpose(2, 1, 0, 3)
+        index = pd.MultiIndex.from_product(
+            map(range, draws.shape[:3]), names=["imputation", "chain", "iteration"]
+        )
+        frame = pd.DataFrame(draws.reshape(len(index), -1), index, self.params.index, copy=True)
+        frame.loc[:, self.params.isna()] = np.nan
+        return frame if self._fit.study.imputed else frame.droplevel("imputation")
+
+    @property
+    def mc_error(self) -> pd.Series | None:
+        """Each estimate's Monte Carlo error under stochastic EM; else ``None``."""
+        run = self._fit.run
+        return None if run is None else self._series(run.mc_error).where(self.params.notna())
+
+    @property
+    def fmi(self) -> pd.Series | None:
+        """Each parameter's fraction of information lost with missing covariates; else ``None``."""
+        pooled = self._inference
+        if not isinstance(pooled, PooledEstimates):
+            return None
+        return self._series(pooled.missing_information())
+
+    @property
+    def imputations(self) -> list[pd.DataFrame] | None:
+        """The data with each imputation's covariates; ``None`` if nothing was imputed."""
+        incomplete = self.model._incomplete
+        if incomplete is None:
+            return None
+        return [incomplete.frame(sample, self._imputation) for sample in self._fit.study.samples]
+
+    def anova(self, typ: int = 3) -> pd.DataFrame:
+        """A Wald test for each term of the mean, as in `MMRMResults.anova`."""
+        return anova_table(self._inference, self._means, typ)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The fit laid out for reading, with ``1 - alpha`` intervals."""
+        return summarize(self, alpha)
+
+    @cached_property
+    def _maximum(self) -> Fit:
+        fit = self._fit
+        if fit.run is None:
+            return fit
+        return fit_ml(fit.study, fit.parameters, replace(fit.settings, cov_type="oim"))
+
+    def compare_lr_test(self, restricted: DiggleKenwardResults) -> tuple[float, float, int]:
+        """The likelihood-ratio test against a model that is nested in this one.
+
+        It compares the maxima of the two likelihoods, also for fits by stochastic EM.
+
+        Returns
+        -------
+        statistic, p_value, df
+        """
+        if not isinstance(restricted, DiggleKenwardResults):
+            raise TypeError("restricted must be the results of another DiggleKenward fit.")
+        if self._fit.study.imputed or restricted._fit.study.imputed:
+            raise DataError("With imputed covariates there is no likelihood. Use wald_test.")
+        if not np.array_equal(self._sample.outcome, restricted._sample.outcome, equal_nan=True):
+            raise DataError("The two fits use different outcomes, so their likelihoods differ.")
+        df = self._fit.parameters.n_free - restricted._fit.parameters.n_free
+        if df <= 0:
+            raise ValueError(
+                f"restricted must have fewer free parameters than this fit's "
+                f"{self._fit.parameters.n_free}; it has {restricted._fit.parameters.n_free}."
+            )
+        statistic = 2 * (self._maximum.llf - restricted._maximum.llf)
+        if statistic < -0.01:
+            raise ValueError(
+                "restricted has the higher likelihood, so it is not nested in this fit."
+            )
+        if not (self._maximum.converged and restricted._maximum.converged):
+            warn_fit(
+                "Maximum likelihood did not converge for both models, so the test is doubtful."
+            )
+        statistic = max(statistic, 0.0)
+        return statistic, float(special.chdtrc(df, statistic)), df
+
+    def compare_mechanisms(self) -> pd.DataFrame:
+        """Fit dropout that is completely at random, at random and not at random.
+
+        MNAR is this fit's dropout model with no outcome's coefficient fixed, and with ``current``
+        added if it lacks it (and ``previous`` too if it has no outcome). MAR takes the current
+        outcome out of it, and MCAR every outcome. All are fitted by maximum likelihood.
+
+        Returns
+        -------
+        DataFrame
+            A row for each: ``llf, aic, bic``, the test against the row above, and the mean and
+            dropout coefficients. The test is the likelihood ratio's chi-squared, or with imputed
+            covariates Wald's F. That of MNAR rests on the normality of outcomes that nobody saw.
+        """
+        return compare_mechanisms(self._fit)
+
+    def sensitivity(
+        self,
+        values: Iterable[float] | None = None,
+        *,
+        param: str = "dropout.current",
+        alpha: float = 0.05,
+    ) -> SensitivityResults:
+        """Refit by maximum likelihood with one dropout coefficient fixed at each of some values.
+
+        Parameters
+        ----------
+        values : sequence of float, optional
+            By default steps of 0.25 log-odds per conditional SD of the outcome, from -1.5 to 1.5
+            or as far as it takes to pass the estimate, and the estimate itself.
+        param : str
+            A ``dropout.*`` parameter. ``"dropout.current"`` is added to a model without ``current``.
+        alpha : float
+            The level of the tests, and one minus that of the intervals.
+
+        Returns
+        -------
+        SensitivityResults
+            With imputed covariates, every refit uses this fit's imputations.
+        """
+        return SensitivityResults(self, values, param, alpha)
+
+    def _with_fit(self, fit: Fit) -> DiggleKenwardResults:
+        return DiggleKenwardResults(self.model, fit, self._imputation, fit.doubts)
+
+    def local_influence(self) -> InfluenceResults:
+        """Find the subjects who would move the MAR fit most if their dropout were not at random."""
+        return local_influence(self._fit)
+
+    def plot_trace(self, params: Iterable[str] | None = None, *, ax: Any = None) -> Figure:
+        """Plot the chains of stochastic EM, with the burn-in shaded.
+
+        By default it shows the six parameters with the largest Monte Carlo error for their standard
+        error. ``ax`` holds axes for each parameter; a single one gets the first.
+        """
+        from .plots import plot_trace
+
+        return plot_trace(self, params, ax)
+
+    def plot_dropout(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
+        """Plot the fitted probability of leaving at a visit, averaged over those at risk.
+
+        It is drawn against the change since the previous visit, for low, middle and high previous
+        outcomes. Under MAR it is drawn against the previous outcome, and under MCAR by visit.
+        """
+        from .plots import plot_dropout
+
+        return plot_dropout(self, alpha, ax)

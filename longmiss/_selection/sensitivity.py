@@ -1,0 +1,229 @@
+"""The selection model refitted along a grid of one dropout coefficient."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.formula import read_hypothesis
+from .._exceptions import show, warn, warn_fit
+from .._execution import progress_bar
+from .._inference.tables import t_table
+from .._options import as_list, check_alpha, check_number
+from .._typing import Array
+from .fit import Fit
+from .mechanisms import check_dropout
+from .ml import fit_ml
+from .parameters import Parameters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .results import DiggleKenwardResults
+
+_STEP, _REACH = 0.25, 1.5  # of the default grid, in log-odds per conditional SD
+
+
+class SensitivityResults:
+    """What `DiggleKenwardResults.sensitivity` returns.
+
+    A *term* is a parameter's name, a contrast such as ``"year + arm[T.placebo]:year"``, a vector
+    of weights, or a function that takes a fit and returns a one-row table, such as
+    ``lambda res: res.lsmeans_diff("arm", at={"year": 4})``.
+
+    Attributes
+    ----------
+    param : str
+        The coefficient that is fixed.
+    table : DataFrame
+        A row for each ``value`` and ``term``, with the profile log-likelihood ``llf`` (NaN with
+        imputed covariates), the estimate with its test and interval, and ``converged``.
+    profile : Series
+        The profile log-likelihood at each value.
+    conditional_sd : float
+        The SD of an outcome given the earlier ones. A value times this is the change in the
+        log-odds of leaving for an outcome one SD above what was expected.
+
+    Examples
+    --------
+    >>> res = longmiss.DiggleKenward.from_formula(
+    ...     "albumin ~ arm * year", longmiss.datasets.load("pbc"), subject="patient", time="year"
+    ... ).fit("ml")
+    >>> profile = res.sensitivity([0, 1, 2, 3])
+    >>> bool(0 < profile.tipping_point("year") < 3)
+    True
+    """
+
+    __module__ = "longmiss"
+
+    def __init__(
+        self, res: DiggleKenwardResults, values: Iterable[float] | None, param: str, alpha: float
+    ) -> None:
+        fit = res._fit
+        check_dropout(fit)
+        self.param, self._alpha, self._res = param, check_alpha(alpha), res
+        self._study = study = fit.study.with_lags(0) if param == "dropout.current" else fit.study
+        names = study.hazard.names
+        (place,) = cols.locate([param], names, "param=", within="a dropout coefficient")
+        self._position = len(study.names) - len(names) + place
+        self._estimate = float(res.params.get(param, 0.0))
+        self.conditional_sd = _conditional_sd(res._matrices)
+        grid = self._default_grid(place) if values is None else _checked(values)
+        added = len(study.names) - fit.values.shape[1]
+        parameters = self._parameters(self._estimate)
+        natural = np.pad(fit.values, [(0, 0), (0, added)])
+        natural[:, self._position] = self._estimate
+        self._start = np.array([parameters.working(each) for each in natural])
+        self._fits: dict[float, Fit] = {}
+        with progress_bar(fit.settings.progress, "Refits", len(grid)) as bar:
+            for value in sorted(grid, key=lambda value: abs(value - self._estimate)):
+                self._fits[value] = self._refit(value)
+                bar.update(1)
+        self._fits = dict(sorted(self._fits.items()))
+        self._report()
+
+    def _default_grid(self, place: int) -> list[float]:
+        slope = np.abs(self._study.terms[0].slopes[..., place]).max(initial=0.0)
+        unit = 1 / (slope * self.conditional_sd) if slope else 1.0
+        low, high = (
+            min(-_REACH, self._estimate / unit - 0.5),
+            max(_REACH, self._estimate / unit + 0.5),
+        )
+        step = _STEP * np.ceil((high - low) / (30 * _STEP))
+        grid = unit * step * np.arange(np.floor(low / step), np.ceil(high / step) + 1)
+        return sorted({*grid.tolist(), self._estimate})
+
+    def _parameters(self, value: float) -> Parameters:
+        return Parameters.of(
+            self._study, {**self._res._fit.parameters.fixed, self._position: value}
+        )
+
+    def _refit(self, value: float) -> Fit:
+        """From the nearest fit. Working coefficients change little along the grid."""
+        starts = {self._estimate: self._start}
+        starts.update({at: fit.points for at, fit in self._fits.items() if fit.converged})
+        settings = self._res._fit.settings
+        cov_type = "robust" if settings.cov_type == "robust" else "oim"
+        return fit_ml(
+            self._study,
+            self._parameters(value),
+            replace(settings, cov_type=cov_type, progress=False),
+            starts[min(starts, key=lambda at: abs(at - value))],
+        )
+
+    def _report(self) -> None:
+        tables = []
+        for value, fit in self._fits.items():
+            res = self._res._with_fit(fit)
+            table = res.summary_frame(self._alpha).rename_axis("term").reset_index()
+            table.insert(0, "value", value)
+            table.insert(1, "llf", res.llf)
+            tables.append(table.assign(converged=res.converged))
+        self.table = pd.concat(tables, ignore_index=True)
+        self.profile = self.table.groupby("value")["llf"].first()
+        doubts: dict[str, list[str]] = {}
+        for value, fit in self._fits.items():
+            for doubt in fit.doubts:
+                doubts.setdefault(doubt, []).append(f"{value:.3g}")
+        for doubt, where in list(doubts.items())[:3]:
+            warn_fit(f"At {self.param} = {', '.join(where)}: {doubt}")
+
+    def fit_at(self, value: float) -> DiggleKenwardResults:
+        """The whole fit with the coefficient fixed at any value."""
+        value = check_number("value", value)
+        if value in self._fits:
+            return self._res._with_fit(self._fits[value])
+        fit = self._refit(value)
+        for doubt in fit.doubts:
+            warn_fit(f"At {self.param} = {value:.3g}: {doubt}")
+        return self._res._with_fit(fit)
+
+    def _row(self, fit: Fit, term: Any) -> pd.DataFrame:
+        if callable(term):
+            row = term(self._res._with_fit(fit))
+        elif isinstance(term, str) and term in self._study.names:
+            row = self._res._with_fit(fit).summary_frame(self._alpha).loc[[term]]
+        else:
+            weights, targets = read_hypothesis(term, self._study.names)
+            found = fit.inference.contrasts(weights)
+            row = t_table(found.estimate - targets, found.std_err, found.df, self._alpha)
+        if not isinstance(row, pd.DataFrame) or len(row) != 1 or "p_value" not in row:
+            raise ValueError("term must give one estimate: a single contrast, or a one-row table.")
+        return row
+
+    def contrast(self, term: Any) -> pd.DataFrame:
+        """One term's estimate, test and interval at each value."""
+        table = pd.concat([self._row(fit, term) for fit in self._fits.values()])
+        return table.set_axis(pd.Index(list(self._fits), name=self.param))
+
+    def tipping_point(self, term: Any) -> float:
+        """The value nearest to zero at which a term gains or loses significance.
+
+        If there is none within the grid, the result is NaN and a warning says so.
+        """
+        from scipy.optimize import brentq
+
+        excess = (self.contrast(term)["p_value"] - self._alpha).dropna()
+        if len(excess) < 2:
+            raise ValueError(
+                f"A tipping point needs p-values at two values; there are {len(excess)}."
+            )
+        grid, signs = excess.index.to_numpy(), np.sign(excess.to_numpy())
+
+        def distance(value: float) -> float:
+            fit = self._fits[value] if value in self._fits else self._refit(value)
+            return float(self._row(fit, term)["p_value"].iloc[0] - self._alpha)
+
+        roots = [
+            brentq(distance, grid[k], grid[k + 1], xtol=1e-7 * (grid[k + 1] - grid[k]))
+            for k in np.flatnonzero(signs[:-1] != signs[1:])
+        ]
+        if roots:
+            return float(min(roots, key=abs))
+        state = "significant" if signs[0] < 0 else "not significant"
+        warn(
+            f"There is no tipping point in range: {show(term) if isinstance(term, str) else 'the term'} "
+            f"is {state} for every {self.param} from {grid[0]:.3g} to {grid[-1]:.3g}."
+        )
+        return np.nan
+
+    def plot(self, term: Any = None, *, ax: Any = None) -> Figure:
+        """Plot terms with their intervals, and the profile log-likelihood, against the value.
+
+        ``term`` is one term or a list; by default, the first five mean coefficients after the
+        intercept. ``ax`` holds axes for each panel; a single one gets the first.
+        """
+        from .plots import plot_sensitivity
+
+        names = self._study.setup.mean.design.names
+        if term is None:
+            term = [name for name in names if name != "Intercept"][:5] or names
+        several = isinstance(term, list) and not any(map(cols.is_number, term))
+        curves = [
+            (each if isinstance(each, str) else "Estimate", self.contrast(each))
+            for each in (term if several else [term])
+        ]
+        return plot_sensitivity(curves, self.profile, self.param, ax)
+
+    def __repr__(self) -> str:
+        names = self._study.setup.mean.design.names
+        wide = self.table.pivot(index="value", columns="term", values="estimate")[names]
+        wide = pd.concat([self.profile.dropna(), wide], axis=1).dropna(axis=1, how="all")
+        return f"Estimates with {self.param} fixed at each value\n{wide.round(4)}"
+
+
+def _checked(values: Iterable[float]) -> list[float]:
+    grid = sorted({check_number("Each of values", value) for value in as_list(values)})
+    if not grid:
+        raise ValueError("values must hold at least one number.")
+    return grid
+
+
+def _conditional_sd(matrices: Array) -> float:
+    """The root mean square, over the visits after the first and over the groups."""
+    return float(np.sqrt((np.einsum("gaa->ga", np.linalg.cholesky(matrices))[:, 1:] ** 2).mean()))
