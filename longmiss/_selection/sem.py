@@ -34,6 +34,7 @@ from .study import Study
 PRECISION = 0.05  # Monte Carlo error, in standard errors
 BURN_IN = 200
 MOST_ITERATIONS = 50_000  # after the burn-in, over all chains
+_LEAST_CAP = 1_000  # for each chain, however many imputations share the cap
 _ROWS_IN_A_BATCH = 10_000  # with fewer, a step's cost is mostly overhead
 
 
@@ -77,7 +78,7 @@ class _Sampling:
         starts = np.tile(start, (len(problems), 1))
         self._chains = Chains(problems, starts, self._n_chains, firth, stream(settings.seed, 1))
         self._burn_in = BURN_IN if length.burn_in is None else length.burn_in
-        self._most = max(MOST_ITERATIONS // (self._n_chains * len(problems)), 1_000)
+        self._most = max(MOST_ITERATIONS // (self._n_chains * len(problems)), _LEAST_CAP)
 
     def _advance(self, count: int) -> None:
         self._bar.total = len(self._chains) + count
