@@ -15,7 +15,7 @@ from .._inference.longitudinal import LongitudinalModel, Setup, aliasing_doubts
 from .._inference.mean_results import MeanModel
 from .._options import as_list, check_count, check_flag, check_option
 from .covariates import Incomplete
-from .fit import Settings
+from .fit import Settings, quadrature_doubts
 from .hazard import Hazard, covariates_of, read_dropout
 from .likelihood import Likelihood
 from .ml import fit_ml
@@ -174,8 +174,10 @@ class DiggleKenward(LongitudinalModel):
         parameters = self._whole.parameters
         for position, value in enumerate(natural[parameters.blocks[1]]):
             parameters.outcome.covariance.check_range(position, value)
-        value = Likelihood(self._whole, parameters.working(natural), FINE).value
-        return parameters.outcome.loglike(value)
+        point = Likelihood(self._whole, parameters.working(natural), FINE)
+        for doubt in quadrature_doubts(point.error):
+            warn_fit(doubt)
+        return parameters.outcome.loglike(point.value)
 
     def fit(
         self,

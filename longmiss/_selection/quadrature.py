@@ -42,8 +42,8 @@ class Quadrature:
         """``level`` is (subjects, rows) and ``slope`` (subjects, rows, latent)."""
         n_rows, size = slope.shape[1:]
         width = n_rows + size**2
-        # The rule that is used is far better than the one it is compared with.
-        allowed = max(self.tolerance * share, self.tolerance * 1e-4)
+        # Tolerances that small are met by orders whose errors fall steeply and vary in sign.
+        allowed = self.tolerance * max(share / 8, 1e-4)
         integrand = _Integrand(level, slope)
         steepness = float(np.sqrt((slope**2).sum(axis=2).max()))
         rules = ladder(size, steepness, max(256, min(self.most, 60 * PIECE_ENTRIES // width)))
@@ -65,14 +65,15 @@ class Quadrature:
                     continue
                 unfinished.append(members[~done])
                 nodes = integrand.place(members[done], rule)
-                error = np.where(change > allowed, change, 0.0)[done]
+                # Four times the quasi-random nodes leave about a third of the error.
+                error = np.where(change > allowed, change / 3, 0.0)[done]
                 yield Piece(members[done], nodes, weights[done], log_integral[done], error)
             active = np.concatenate(unfinished)
             if len(active) == 0:
                 return
 
 
-ROUGH = Quadrature(0.1, 2**12)
+ROUGH = Quadrature(0.8, 2**12)
 FINE = Quadrature(1e-3, 2**18)
 
 

@@ -15,26 +15,31 @@ SUBJECTS = [
     [NAN, 0.5, NAN, 1.0, NAN],
     [1.2, NAN, 0.3, NAN, NAN],
 ]
-CHAINS, ROUNDS = 500, 12
 
 
 @pytest.mark.parametrize(
     "psi",
-    [(-1.5, -0.5, 1.0), (np.log(1e-8), 0.3, -1.0), (-4.0, 0.0, 6.0), (-1.0, 1.5, 0.0), (1.0, 0.5, 0.5)],
+    [
+        (-1.5, -0.5, 1.0),
+        (np.log(1e-8), 0.3, -1.0),
+        (-4.0, 0.0, 6.0),
+        (-1.0, 1.5, 0.0),
+        (1.0, 0.5, 0.5),
+    ],
     ids=["ordinary", "one in a hundred million", "steep", "no variance", "common"],
 )
 def test_draws_follow_their_density(psi):
     y = np.vstack([SUBJECTS, np.random.default_rng(0).normal(size=(4, 5))])
     problem = model(long(y), "y ~ 1")._whole
     x = problem.parameters.working(np.array([0.2, 1.1, 0.6, *psi]))
-    chains = Chains([problem], x[None], CHAINS, False, np.random.default_rng(1))
-    outcome, rounds = problem.parameters.outcome, []
-    for _ in range(ROUNDS):
+    # Where staying is improbable, a chain often keeps its last draw, and needs a burn-in.
+    n_chains, rounds = (1_500, 15) if psi[0] > 0 else (6_000, 2)
+    chains = Chains([problem], x[None], n_chains, False, np.random.default_rng(1))
+    for _ in range(rounds):
         chains._draw()
-        rounds.append(outcome.offset + outcome.scale * chains._outcome[:, 0])
+    outcome = problem.parameters.outcome
     # The halves mirror each other, so each is tested on its own.
-    for half in np.split(np.array(rounds), 2, axis=1):
-        draws = half.reshape(-1, *y.shape)
+    for draws in np.split(outcome.offset + outcome.scale * chains._outcome[:, 0], 2):
         for i in range(len(SUBJECTS)):
             latent = problem.latent[i]
             values, mass, _ = posterior_grid(
@@ -60,7 +65,9 @@ def test_draws_follow_their_density(psi):
 def test_without_gaps_half_are_accepted(level, slope):
     rng = np.random.default_rng(2)
     sampler = Sampler(np.array([[level]]), np.array([[[slope]]]))
-    x, probability = sampler.propose(np.array([0]), rng.normal(size=(1, 1, 500)), rng.random((1, 500)))
+    x, probability = sampler.propose(
+        np.array([0]), rng.normal(size=(1, 1, 500)), rng.random((1, 500))
+    )
     assert np.isfinite(x).all()
     assert probability.min() >= 0.5
 

@@ -37,7 +37,12 @@ def test_covariates_interactions_and_lags():
     def predictor(i, y, j):
         back = y[j - 2] if j >= 2 else 0.0
         return (
-            -2 + 0.3 * b[i] + (0.5 - 0.9 * b[i]) * y[j] + 0.4 * (y[j] - y[j - 1]) + 0.2 * back - j / 10
+            -2
+            + 0.3 * b[i]
+            + (0.5 - 0.9 * b[i]) * y[j]
+            + 0.4 * (y[j] - y[j - 1])
+            + 0.2 * back
+            - j / 10
         )
 
     fitted = model(data, dropout="arm * current + I(current - previous) + lag(2) + t")
@@ -62,7 +67,9 @@ def test_steep_dropout_is_right_to_a_thousandth(current):
     assert np.isnan(wide(data)[:, :-1]).sum(axis=1).max() >= 2
     intercept = -3.0 - 1.5 * current
     expected = brute(
-        data, lambda i, y, j: intercept + 0.5 * y[j - 1] + current * y[j], points=(0, 2001, 601, 141)
+        data,
+        lambda i, y, j: intercept + 0.5 * y[j - 1] + current * y[j],
+        points=(0, 2001, 601, 141),
     )
     assert model(data).loglike([*OUTCOME, intercept, 0.5, current]) == pytest.approx(
         expected, abs=1e-3
@@ -115,7 +122,9 @@ def test_derivatives_equal_numerical_ones(options):
     x[theta] = 0.9 * problem.parameters.outcome.start
     point = Likelihood(problem, x, EXACT, by_subject=True)
     gradient = approx_fprime(x, lambda x: Likelihood(problem, x, EXACT).value, 1e-5, centered=True)
-    hessian = approx_fprime(x, lambda x: Likelihood(problem, x, EXACT).gradient, 1e-5, centered=True)
+    hessian = approx_fprime(
+        x, lambda x: Likelihood(problem, x, EXACT).gradient, 1e-5, centered=True
+    )
     assert np.abs(point.gradient[beta]).max() > 1
     assert_allclose(point.gradient, gradient, rtol=1e-5, atol=1e-4)
     assert_allclose(point.information, -hessian, rtol=1e-5, atol=1e-3)
@@ -136,7 +145,9 @@ def test_the_sandwich_equals_one_from_numerical_scores():
             points=(0, 81, 41),
         )
 
-    scores = np.array([approx_fprime(plain.params.to_numpy(), subject, args=(y,)) for y in wide(data)])
+    scores = np.array(
+        [approx_fprime(plain.params.to_numpy(), subject, args=(y,)) for y in wide(data)]
+    )
     bread = plain.cov_params().to_numpy()
     assert_allclose(robust.bse, np.sqrt(np.diag(bread @ scores.T @ scores @ bread)), rtol=1e-3)
 

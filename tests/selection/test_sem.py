@@ -130,9 +130,13 @@ def test_separation_agrees_with_a_linear_programme():
     rng, verdicts = np.random.default_rng(4), []
     for _ in range(60):
         design = np.column_stack([np.ones(20), rng.normal(size=20), rng.random(20) < 0.3])
-        signed = design * np.where(design[:, 1] + 0.7 * rng.logistic(size=20) > 0.8, 1, -1)[:, None]
+        signed = (
+            design * np.where(design[:, 1] + 0.35 * rng.logistic(size=20) > 0.8, 1, -1)[:, None]
+        )
         gain = optimize.linprog(-signed.sum(axis=0), -signed, np.zeros(20), bounds=(-1, 1)).fun
-        verdicts.append(fit_logistic(np.vstack([signed.T, np.zeros(20)]), np.zeros(3), False, 0.05)[1])
+        verdicts.append(
+            fit_logistic(np.vstack([signed.T, np.zeros(20)]), np.zeros(3), False, 0.05)[1]
+        )
         assert verdicts[-1] == (gain < -1e-7)
     assert 10 < sum(verdicts) < 50
 
