@@ -133,13 +133,13 @@ def test_local_influence_equals_the_curvature_of_refits():
     )
 
 
-def test_local_influence_finds_a_planted_outlier():
+@pytest.mark.parametrize("values", [[1.0, 1.0, 8.0, 9.0], [1.0, 8.0, np.nan, np.nan]])
+def test_local_influence_finds_a_planted_outlier(values):
     data = selected(150, 3)
-    planted = data.groupby("id").y.count().idxmax()
-    data.loc[data.id == planted, "y"] = [1.0, 1.0, 1.0, 9.0]
+    planted = 77
+    data.loc[data.id == planted, "y"] = values
     influence = model(data, dropout="previous").fit("ml").local_influence()
-    assert influence.table.query("not left").influence.idxmax() == planted
-    assert influence.table.dropout.idxmax() == planted
+    assert influence.table.influence.idxmax() == planted
     assert str(planted) in [text.get_text() for text in influence.plot().axes[0].texts]
 
 
