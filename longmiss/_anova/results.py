@@ -1,0 +1,355 @@
+"""The fitted model, with the labels put back."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.summary import Summary
+from .._inference.tables import t_table
+from .._typing import Array
+from .analysis import CORRECTIONS, Analysis
+from .pairwise import pairwise_table
+from .report import plot_means, summarize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class DualBalanceResults:
+    """What :meth:`DualBalanceAnova.fit` returns.
+
+    The model is ``x = mu + alpha[group] + beta[visit] + gamma[group, visit]``, plus a subject
+    effect and an error. Each set of effects sums to 0 with the fit's weights. In the one-group
+    design, the members that describe groups are empty.
+
+    Examples
+    --------
+    >>> milk = longmiss.datasets.load("milk")
+    >>> res = longmiss.DualBalanceAnova.from_formula(
+    ...     "protein ~ diet * week", milk, subject="cow", time="week"
+    ... ).fit()
+    >>> res.group_effects.round(3).to_dict()
+    {'barley': 0.102, 'barley+lupins': 0.006, 'lupins': -0.103}
+    >>> res.n_subjects, res.nobs
+    (79, 1337)
+    """
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._design = analysis.design
+
+    def __repr__(self) -> str:
+        return f"<DualBalanceResults: {self._design}>"
+
+    @property
+    def corrections(self) -> str:
+        """The fit's ``corrections``."""
+        return self._analysis.corrections
+
+    @property
+    def weights(self) -> str:
+        """The fit's ``weights``."""
+        return self._analysis.weights
+
+    @property
+    def nobs(self) -> int:
+        """The number of outcomes."""
+        return int(self._design.counts.sum())
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of subjects with an outcome."""
+        return len(self._design.subjects)
+
+    @property
+    def anova_table(self) -> pd.DataFrame:
+        """The group, time and interaction tests.
+
+        The columns are ``sum_sq, df_num, df_denom, F, p_value, epsilon, p_value_gg`` and
+        ``partial_eta_sq``. The group test needs no Greenhouse-Geisser form, so its ``epsilon``
+        and ``p_value_gg`` are NaN.
+        """
+        return self._analysis.table.copy()
+
+    @property
+    def sigma2(self) -> float:
+        """The variance within subjects. NaN if there is one visit."""
+        return self._analysis.within.sigma2 if self._analysis.repeated else np.nan
+
+    @property
+    def sigma2_subject(self) -> float:
+        """The variance of the subject effects. NaN if there is one visit."""
+        return self._analysis.between.sigma2_subject if self._analysis.repeated else np.nan
+
+    @property
+    def individual_corrections(self) -> pd.Series:
+        """H, by subject: what its own set of visits adds to its mean. 0 if not applied."""
+        return self._by_subject(self._analysis.between.individual_corrections, "H")
+
+    @property
+    def group_corrections(self) -> pd.Series:
+        """G, by group: what its visit proportions add to its mean. 0 if not applied."""
+        return self._by_group(self._analysis.between.group_corrections, "G")
+
+    @property
+    def subject_means(self) -> pd.Series:
+        """z, by subject: its mean less H and G."""
+        return self._by_subject(self._analysis.subject_means + self._analysis.origin, "z")
+
+    @property
+    def deviations(self) -> pd.Series:
+        """y, for each row with an outcome and with its index: the outcome less z."""
+        analysis = self._analysis
+        centred = self._design.outcome - analysis.origin
+        return self._design.by_row(centred - analysis.subject_means[:, None], "y")
+
+    @property
+    def grand_mean(self) -> float:
+        """mu."""
+        return float(self._analysis.effects.values[0])
+
+    @property
+    def group_effects(self) -> pd.Series:
+        """alpha, by group."""
+        effects = self._analysis.effects
+        return self._by_group(effects.values[effects.positions[0]], "alpha")
+
+    @property
+    def time_effects(self) -> pd.Series:
+        """beta, by visit."""
+        effects = self._analysis.effects
+        return pd.Series(effects.values[effects.positions[1]], self._design.visits, name="beta")
+
+    @property
+    def interaction_effects(self) -> pd.DataFrame:
+        """gamma, groups by visits. NaN in an empty cell."""
+        effects, design = self._analysis.effects, self._design
+        table = pd.DataFrame(
+            effects.values[effects.positions[2]], design.groups.copy(), design.visits
+        )
+        return table if design.grouped else table.iloc[:0]
+
+    def _by_subject(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, self._design.subjects.copy(), name=name, copy=True)
+
+    def _by_group(self, values: Array, name: str) -> pd.Series:
+        series = pd.Series(values, self._design.groups.copy(), name=name, copy=True)
+        return series if self._design.grouped else series.iloc[:0]
+
+    def _parameters(self) -> tuple[Array, list[str]]:
+        """Where the reported effects lie, and their names."""
+        design, effects = self._design, self._analysis.effects
+        visits = [f"{design.panel.time}[{visit}]" for visit in design.visits]
+        if not design.grouped:
+            return np.r_[0, effects.positions[1]], ["Intercept", *visits]
+        groups = [f"{design.group_name}[{group}]" for group in design.groups]
+        cells = [f"{group}:{visit}" for group in groups for visit in visits]
+        return np.arange(len(effects.values)), ["Intercept", *groups, *visits, *cells]
+
+    @property
+    def params(self) -> pd.Series:
+        """``Intercept`` (mu), then every effect: ``diet[1]``, ``day[0]``, ``diet[1]:day[0]``."""
+        return self.summary_frame()["estimate"].rename(None)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of ``params``."""
+        return self.summary_frame()["std_err"].rename(None)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params`` over ``bse``."""
+        return self.summary_frame()["t"].rename(None)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of ``tvalues``, not adjusted for their number."""
+        return self.summary_frame()["p_value"].rename(None)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``. It is singular, as each set of effects sums to 0.
+
+        Examples
+        --------
+        >>> teeth = longmiss.datasets.load("orthodont")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "distance ~ age", teeth, subject="child", time="age"
+        ... ).fit()
+        >>> list(res.cov_params().columns)
+        ['Intercept', 'age[8]', 'age[10]', 'age[12]', 'age[14]']
+        """
+        shown, names = self._parameters()
+        return pd.DataFrame(self._analysis.effects.cov[np.ix_(shown, shown)], names, names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Intervals for ``params``, in columns 0 and 1 as in statsmodels.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Examples
+        --------
+        >>> teeth = longmiss.datasets.load("orthodont")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "distance ~ age", teeth, subject="child", time="age"
+        ... ).fit()
+        >>> res.conf_int().loc["Intercept"].round(2).tolist()
+        [23.14, 24.91]
+        """
+        return self.summary_frame(alpha)[["lower", "upper"]].set_axis([0, 1], axis=1)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Every effect, with the columns ``estimate, std_err, df, t, p_value, lower, upper``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Examples
+        --------
+        >>> teeth = longmiss.datasets.load("orthodont")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "distance ~ sex * age", teeth, subject="child", time="age"
+        ... ).fit()
+        >>> res.summary_frame().loc["sex[Male]", ["estimate", "std_err", "df"]].round(3).tolist()
+        [0.946, 0.31, 25.0]
+        """
+        shown, names = self._parameters()
+        effects = self._analysis.effects
+        std_err = np.sqrt(effects.cov.diagonal()[shown])
+        return t_table(effects.values[shown], std_err, effects.df[shown], alpha, names)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The tests, variance components and main effects, with the assumptions behind them.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Examples
+        --------
+        >>> milk = longmiss.datasets.load("milk")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "protein ~ diet * week", milk, subject="cow", time="week"
+        ... ).fit()
+        >>> res.summary().facts["Subjects"]
+        '79 used, of which 42 incomplete'
+        """
+        variances = {"sigma2_subject": self.sigma2_subject, "sigma2": self.sigma2}
+        return summarize(self._analysis, self.summary_frame(alpha), variances, alpha)
+
+    def compare_corrections(self) -> pd.DataFrame:
+        """The group test and effects under each choice of ``corrections``, with the fit's weights.
+
+        A difference between the rows is no evidence that dropout depends on the outcome: unequal
+        dropout and a time trend are enough to make one.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``none``, ``individual`` and ``both``. The columns are the group test's (if there
+            are groups), then ``Intercept`` and the group effects.
+
+        Examples
+        --------
+        >>> chicks = longmiss.datasets.load("chickweight")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "weight ~ diet * day", chicks, subject="chick", time="day"
+        ... ).fit()
+        >>> res.compare_corrections()["F"].round(2).to_dict()
+        {'none': 7.04, 'individual': 7.91, 'both': 6.61}
+        """
+        design = self._design
+        rows = {}
+        for corrections in reversed(CORRECTIONS):
+            analysis = self._analysis.with_corrections(corrections)
+            effects = DualBalanceResults(analysis).params[: 1 + len(self.group_effects)]
+            rows[corrections] = {**(analysis.group_test() if design.grouped else {}), **effects}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("corrections")
+
+    def pairwise(
+        self,
+        factor: Hashable = None,
+        *,
+        by: Hashable = None,
+        reference: Any = None,
+        adjust: str | None = "holm",
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compare the groups, or the visits, in pairs.
+
+        Parameters
+        ----------
+        factor : str, optional
+            The group's column or the time column. By default the groups are compared, or the
+            visits if there are no groups or ``by`` names them.
+        by : str, optional
+            The other of the two columns, to compare within each of its levels. These comparisons
+            always use both corrections.
+        reference : optional
+            A level to compare each of the others with. Without it, every pair is given.
+        adjust : {"holm", "bonferroni", None}
+            The adjustment of ``p_value``, over all rows of the table. With either method, the
+            intervals are Bonferroni's.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``contrast``, ``by`` if given, and ``estimate, std_err, df, t, p_value,
+            lower, upper``. A comparison with an empty cell is NaN.
+
+        Notes
+        -----
+        Comparisons of visits, or at a visit, assume one variance at all visits and one
+        correlation between them. Where ``epsilon`` is well below 1, use ``MMRM`` for them.
+
+        Examples
+        --------
+        >>> milk = longmiss.datasets.load("milk")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "protein ~ diet * week", milk, subject="cow", time="week"
+        ... ).fit()
+        >>> res.pairwise(reference="lupins")[["contrast", "estimate"]].round(3)
+                         contrast  estimate
+        0         barley - lupins     0.205
+        1  barley+lupins - lupins     0.109
+        >>> len(res.pairwise("diet", by="week")), len(res.pairwise("week", reference=1))
+        (57, 18)
+        """
+        return pairwise_table(self._analysis, factor, by, reference, adjust, alpha)
+
+    def plot(self, *, ax: Axes | None = None) -> Figure:
+        """Plot each group's raw and corrected means against the visits.
+
+        A raw mean is that of the subjects seen at the visit. A corrected mean is
+        ``mu + alpha + beta + gamma`` with both corrections, which allows for who was missing.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> milk = longmiss.datasets.load("milk")
+        >>> res = longmiss.DualBalanceAnova.from_formula(
+        ...     "protein ~ diet * week", milk, subject="cow", time="week"
+        ... ).fit()
+        >>> figure = res.plot()
+        """
+        return plot_means(self._analysis, ax)
