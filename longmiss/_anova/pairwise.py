@@ -41,14 +41,15 @@ def pairwise_table(
     estimates = _estimates(analysis, of_visits=factor == design.panel.time, by=by is not None)
     estimate, std_err, df = (part.ravel() for part in estimates.differences(first, second))
     # Holm's method has no intervals of its own, so both methods get Bonferroni's.
-    n_tests = max(1, np.count_nonzero(std_err > 0)) if adjust else 1
+    n_tests = max(1, int(np.sum(std_err > 0))) if adjust else 1
     table = t_table(estimate, std_err, df, alpha / n_tests)
     if adjust:
         table["p_value"] = adjust_p_values(table["p_value"].to_numpy(), adjust)
     names = [f"{labels[one]} - {labels[other]}" for one, other in zip(first, second, strict=True)]
     table.insert(0, "contrast", names * (1 if by is None else len(levels[by])))
     if by is not None:
-        table.insert(1, by, levels[by].repeat(len(names)), allow_duplicates=True)
+        heading = f"{by}_level" if by in table.columns else by
+        table.insert(1, heading, levels[by].repeat(len(names)))
     return table
 
 

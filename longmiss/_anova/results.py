@@ -307,7 +307,8 @@ class DualBalanceResults:
         -------
         DataFrame
             The columns ``contrast``, ``by`` if given, and ``estimate, std_err, df, t, p_value,
-            lower, upper``. A comparison with an empty cell is NaN.
+            lower, upper``. A comparison with an empty cell is NaN. If ``by`` is itself one of
+            these names, such as ``t``, its column is ``t_level``.
 
         Notes
         -----
