@@ -37,10 +37,20 @@ def merge(array: Array, axis: int) -> Array:
     return array.reshape(*shape[:axis], shape[axis] * shape[axis + 1], *shape[axis + 2 :])
 
 
+def _padded(matrix: Array, masks: Array) -> tuple[Array, Array]:
+    both = masks[..., :, None] & masks[..., None, :]
+    return np.where(both, matrix[..., None, :, :], np.eye(masks.shape[-1])), both
+
+
+def whiteners(matrix: Array, masks: Array) -> Array:
+    """Each pattern's inverse Cholesky factor, zero at its missed visits."""
+    padded, both = _padded(matrix, masks)
+    return np.linalg.inv(np.linalg.cholesky(padded)) * both
+
+
 def precisions(matrix: Array, masks: Array) -> tuple[Array, Array]:
     """Each pattern's inverse covariance, zero at its missed visits, and log-determinant."""
-    both = masks[..., :, None] & masks[..., None, :]
-    padded = np.where(both, matrix[..., None, :, :], np.eye(masks.shape[-1]))
+    padded, both = _padded(matrix, masks)
     logdet = 2 * np.log(np.einsum("...aa->...a", np.linalg.cholesky(padded))).sum(axis=-1)
     return np.linalg.inv(padded) * both, logdet
 
@@ -51,7 +61,7 @@ class Factored:
     def __init__(self, covariance: Covariance, theta: Array, data: Sequence[Moments]) -> None:
         self.covariance, self.theta = covariance, theta
         matrix = covariance.matrix(theta)
-        self.valid = (smallest_correlation_root(matrix) > 1e-11).all(axis=-1)
+        self.valid = np.asarray((smallest_correlation_root(matrix) > 1e-11).all(axis=-1))
         self.valid &= covariance.is_valid(theta)
         if not self.valid.all():
             matrix = np.where(self.valid[..., None, None, None], matrix, np.eye(matrix.shape[-1]))
@@ -121,7 +131,8 @@ class Normal:
             beta = times(factored.beta_cov, self._beta_score([m.outcome for m in data]))
         self.beta = beta
         self._residuals = [
-            m.outcome - times(merge(m.design, -3), beta).reshape(*beta.shape[:-1], *m.outcome.shape[-2:])
+            m.outcome
+            - times(merge(m.design, -3), beta).reshape(*beta.shape[:-1], *m.outcome.shape[-2:])
             for m in data
         ]
         self._scaled, self._squares = [], []  # e, and sum r r' by pattern
@@ -182,7 +193,9 @@ class Normal:
             weighted = self.factored.weighted[group]
             products = transpose(self._scaled[group]) @ merge(weighted, -2)
             products = products.reshape(*products.shape[:-1], *weighted.shape[-2:])
-            parts.append(merge(self.factored.jacobian[..., group, :, :, :], -2) @ merge(products, -3))
+            parts.append(
+                merge(self.factored.jacobian[..., group, :, :, :], -2) @ merge(products, -3)
+            )
         return np.concatenate(parts, axis=-2)
 
     @cached_property
@@ -195,7 +208,9 @@ class Normal:
         matrix = np.zeros((*bend.shape[:-3], size * len(middles), size * len(middles)))
         for group, middle in enumerate(middles):
             span = slice(group * size, (group + 1) * size)
-            traces = _traces(factored.jacobian[..., group, :, :, :], factored.precision[group], middle)
+            traces = _traces(
+                factored.jacobian[..., group, :, :, :], factored.precision[group], middle
+            )
             matrix[..., span, span] = traces + bend[..., group, :, :]
         return matrix
 
@@ -203,7 +218,9 @@ class Normal:
     def information(self) -> Array:
         """In theta. If beta was not given, it is that of the profile."""
         factored = self.factored
-        matrix = self._traces([outer - total / 2 for outer, total in self._outer], -self._curvature / 2)
+        matrix = self._traces(
+            [outer - total / 2 for outer, total in self._outer], -self._curvature / 2
+        )
         if self._profiled:
             matrix -= self.mixed @ factored.beta_cov @ transpose(self.mixed)
         if self.reml:
