@@ -1,7 +1,6 @@
 """The effects, the corrected means that they add up to, and their covariances."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,20 +19,13 @@ class Estimates:
     df_between: int
     df_within: int
 
-    def each(self) -> tuple[Array, Array, Array]:
-        """The estimates, their standard errors and their degrees of freedom."""
-        shares = (np.diagonal(cov, axis1=-2, axis2=-1) for cov in (self.between, self.within))
-        return self._inference(self.values, *shares)
-
     def differences(self, first: Array, second: Array) -> tuple[Array, Array, Array]:
-        """The same for ``values[..., first] - values[..., second]``."""
-        shares = (
+        """``values[..., first] - values[..., second]``, their standard errors and their df."""
+        between, within = (
             cov[..., first, first] + cov[..., second, second] - 2 * cov[..., first, second]
             for cov in (self.between, self.within)
         )
-        return self._inference(self.values[..., first] - self.values[..., second], *shares)
-
-    def _inference(self, values: Array, between: Any, within: Any) -> tuple[Array, Array, Array]:
+        values = self.values[..., first] - self.values[..., second]
         variance = np.where(np.isnan(values), np.nan, between + within)
         with np.errstate(divide="ignore", invalid="ignore"):
             satterthwaite = 1 / (
@@ -43,6 +35,12 @@ class Estimates:
         pure = [np.isnan(values), between == 0, within == 0]
         df = np.select(pure, [np.nan, self.df_within, self.df_between], satterthwaite)
         return values, np.sqrt(variance), df
+
+    def difference_cov(self, first: Array, second: Array) -> Array:
+        """(..., pairs, pairs): the covariance of those differences."""
+        unit = np.eye(self.values.shape[-1])
+        contrast = unit[first] - unit[second]
+        return contrast @ (self.between + self.within) @ contrast.T
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from .._data.columns import locate
 from .._exceptions import show
-from .._inference.tables import adjust_p_values, t_table
+from .._inference import multiplicity
+from .._inference.tables import t_table
 from .._options import check_alpha, check_option
 from .._typing import Array
 from .analysis import Analysis
@@ -23,7 +24,7 @@ def pairwise_table(
     adjust: str | None,
     alpha: float,
 ) -> pd.DataFrame:
-    check_option("adjust", adjust, ("holm", "bonferroni", None))
+    _check_adjust(adjust, by, reference)
     alpha = check_alpha(alpha)
     design = analysis.design
     levels = {design.group_name: design.groups} if design.grouped else {}
@@ -40,11 +41,11 @@ def pairwise_table(
     first, second = _pairs(labels, reference)
     estimates = _estimates(analysis, of_visits=factor == design.panel.time, by=by is not None)
     estimate, std_err, df = (part.ravel() for part in estimates.differences(first, second))
-    # Holm's method has no intervals of its own, so both methods get Bonferroni's.
-    n_tests = max(1, int(np.sum(std_err > 0))) if adjust else 1
-    table = t_table(estimate, std_err, df, alpha / n_tests)
+    table = t_table(estimate, std_err, df, alpha)
     if adjust:
-        table["p_value"] = adjust_p_values(table["p_value"].to_numpy(), adjust)
+        # Only Dunnett's method reads the covariance, which for all pairs could be very large.
+        cov = estimates.difference_cov(first, second) if adjust == "dunnett" else np.empty((0, 0))
+        table = multiplicity.adjusted(table, cov, adjust, alpha)
     names = [f"{labels[one]} - {labels[other]}" for one, other in zip(first, second, strict=True)]
     table.insert(0, "contrast", names * (1 if by is None else len(levels[by])))
     if by is not None:
@@ -53,10 +54,23 @@ def pairwise_table(
     return table
 
 
+def _check_adjust(adjust: str | None, by: Hashable, reference: Any) -> None:
+    check_option("adjust", adjust, multiplicity.METHODS)
+    if adjust in ("tukey", "dunnett") and by is not None:
+        raise ValueError(
+            f"adjust={adjust!r} covers one set of means, and by= makes several. Use 'holm'."
+        )
+    if adjust == "dunnett" and reference is None:
+        raise ValueError("adjust='dunnett' compares with one level: name it in reference=.")
+    if adjust == "tukey" and reference is not None:
+        raise ValueError("adjust='tukey' is for all pairs. With reference=, use 'dunnett'.")
+
+
 def _pairs(labels: pd.Index, reference: Any) -> tuple[Array, Array]:
+    """The positions of each difference's two levels, in the order of ``lsmeans_diff``."""
     if reference is None:
-        first, second = np.triu_indices(len(labels), 1)
-        return first, second
+        earlier, later = np.triu_indices(len(labels), 1)
+        return later, earlier
     (position,) = locate([reference], labels, "reference=")
     others = np.delete(np.arange(len(labels)), position)
     return others, np.full_like(others, position)

@@ -296,10 +296,12 @@ class DualBalanceResults:
             The other of the two columns, to compare within each of its levels. These comparisons
             always use both corrections.
         reference : optional
-            A level to compare each of the others with. Without it, every pair is given.
-        adjust : {"holm", "bonferroni", None}
-            The adjustment of ``p_value``, over all rows of the table. With either method, the
-            intervals are Bonferroni's.
+            The level to subtract from each other one. By default every pair is given, the later
+            level minus the earlier.
+        adjust : {"holm", "bonferroni", "tukey", "dunnett", None}
+            Adjusts p-values and intervals over all rows of the table, also with ``by``.
+            ``"holm"`` gives Bonferroni's intervals. ``"tukey"`` is for all pairs and
+            ``"dunnett"`` needs ``reference``; neither takes ``by``.
         alpha : float
             One minus the confidence level.
 

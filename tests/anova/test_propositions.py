@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tests.anova.dense import Dense
+from tests.anova.dense import Dense, indicators
 from tests.anova.support import fit, fit_doubtful, shipped, studies
 from tests.support import trial
 
@@ -24,9 +24,10 @@ def true_effects(data):
     alpha, beta, gamma = (rng.normal(0, 5, size) for size in (*m.shape, m.shape))
     alpha -= np.average(alpha, weights=m.sum(axis=1))
     beta -= np.average(beta, weights=m.sum(axis=0))
-    for _ in range(500):
-        for axis in (0, 1):
-            gamma -= np.average(gamma, axis, weights=m, keepdims=True)
+    additive = np.hstack([indicators(axis.ravel()) for axis in np.indices(m.shape)])
+    root = np.sqrt(m.ravel())
+    fitted = np.linalg.lstsq(root[:, None] * additive, root * gamma.ravel(), rcond=None)[0]
+    gamma -= (additive @ fitted).reshape(m.shape)
     return alpha, beta, gamma, m
 
 
@@ -120,7 +121,7 @@ def test_one_group_with_missing_visits_is_the_regression_on_subjects_and_visits(
 def test_two_visits_give_the_paired_t_test():
     data = trial(weeks=(0, 2))
     wide = data.pivot(index="id", columns="week", values="y").dropna()
-    expected = stats.ttest_rel(wide[0], wide[2])
+    expected = stats.ttest_rel(wide[2], wide[0])
     res = fit(data, "y ~ week")
     row, pair = res.anova_table.loc["week"], res.pairwise().iloc[0]
     assert_allclose([row.p_value, row.p_value_gg, pair.p_value], expected.pvalue, rtol=1e-9)

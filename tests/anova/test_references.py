@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from longmiss import DualBalanceAnova
 from tests.anova.dense import Dense
@@ -84,7 +85,43 @@ def test_complete_data_give_afexs_table(name, kind, formula, weights):
 def test_complete_data_give_emmeans_comparisons(name, kind, options):
     expected = pd.DataFrame(PEERS[name]["afex"][kind])
     table = fit(completers(name), weights="equal").pairwise(**options)
+    # emmeans takes the later level from the earlier.
+    expected = expected.assign(
+        estimate=-expected.estimate, lower=-expected.upper, upper=-expected.lower
+    )
     assert_allclose(table[expected.columns], expected, rtol=1e-8)
+
+
+def complete_chicks():
+    """The fit, and each arm's subject means, whose one-way ANOVA is then the group test."""
+    data = completers("chickweight")
+    means = data.groupby(["arm", "id"]).y.mean()
+    return fit(data), [values.to_numpy() for _, values in means.groupby("arm")]
+
+
+def test_complete_data_give_scipys_tukey_test():
+    res, samples = complete_chicks()
+    table, expected = res.pairwise(adjust="tukey", alpha=0.1), stats.tukey_hsd(*samples)
+    earlier, later = np.triu_indices(4, 1)
+    assert_allclose(table.p_value, expected.pvalue[later, earlier], rtol=1e-6)
+    assert_allclose(table.lower, expected.confidence_interval(0.9).low[later, earlier], rtol=1e-6)
+
+
+def test_complete_data_give_dunnetts_test():
+    res, samples = complete_chicks()
+    table = res.pairwise(reference="diet1", adjust="dunnett")
+    sizes = np.array([len(sample) for sample in samples])
+    # Given the reference's mean and the pooled SD, the statistics are independent.
+    loading = np.sqrt(sizes[1:] / (sizes[1:] + sizes[0]))[:, None, None]
+    z, sd = np.linspace(-9, 9, 361)[:, None], np.linspace(0.2, 2.2, 401)
+    weights = stats.norm.pdf(z) * stats.chi.pdf(sd * np.sqrt(41), 41)
+    for row in table.itertuples():
+        low, high = (
+            stats.norm.cdf(bound * sd, loading * z, np.sqrt(1 - loading**2))
+            for bound in (-abs(row.t), abs(row.t))
+        )
+        inside = np.average((high - low).prod(axis=0), weights=weights)
+        assert (row.df, row.p_value) == pytest.approx((41, 1 - inside), rel=1e-5)
 
 
 def assert_equals_dense(data, **options):

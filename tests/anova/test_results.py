@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from longmiss import DataError, DualBalanceAnova
+from longmiss import MMRM, DataError, DualBalanceAnova
 from tests.anova.dense import Dense
 from tests.anova.support import fit, model, shipped
 from tests.support import trial
@@ -108,7 +108,7 @@ def test_the_comparison_keeps_the_weights():
 
 @pytest.mark.parametrize("weights", ["observed", "equal"])
 @pytest.mark.parametrize(
-    ("options", "plus", "minus"),
+    ("options", "minus", "plus"),
     [
         ({}, ["arm[drug]"], ["arm[placebo]"]),
         ({"factor": "week"}, ["week[4]"], ["week[12]"]),
@@ -120,7 +120,7 @@ def test_the_comparison_keeps_the_weights():
         ({"by": "arm"}, ["week[4]", "arm[placebo]:week[4]"], ["week[12]", "arm[placebo]:week[12]"]),
     ],
 )
-def test_comparisons_against_dense_matrices(options, plus, minus, weights):
+def test_comparisons_against_dense_matrices(options, minus, plus, weights):
     data = trial(30, dropout=0.2).dropna()
     res = fit(data, weights=weights)
     contrast = 1.0 * res.params.index.isin(plus) - res.params.index.isin(minus)
@@ -136,10 +136,21 @@ def test_two_groups_comparison_is_the_group_test():
     assert_allclose([pair.t**2, pair.df, pair.p_value], [row.F, row.df_denom, row.p_value])
 
 
+def test_complete_data_give_the_mmrms_comparisons_in_its_order():
+    data = shipped("orthodont")
+    res = fit(data, weights="equal")
+    mmrm = MMRM.from_formula("y ~ arm * C(week)", data, subject="id", time="week", cov_struct="cs")
+    mmrm = mmrm.fit()
+    for factor, by in [("arm", None), ("arm", "week"), ("week", None), ("week", "arm")]:
+        found, expected = res.pairwise(factor, by=by, adjust=None), mmrm.lsmeans_diff(factor, by=by)
+        assert list(found.contrast) == list(expected.contrast)
+        assert_allclose(found.loc[:, "estimate":], expected.loc[:, "estimate":], rtol=1e-5)
+
+
 def test_a_reference_level(chicks):
     table, every = chicks.pairwise(reference="diet1", adjust=None), chicks.pairwise(adjust=None)
     assert list(table.contrast) == ["diet2 - diet1", "diet3 - diet1", "diet4 - diet1"]
-    assert_allclose(table.t, -every.t[:3])
+    assert_allclose(table.t, every.t[:3])
     assert_allclose(table.upper - table.estimate, stats.t.ppf(0.975, 46) * table.std_err)
 
 
@@ -151,7 +162,10 @@ def test_a_reference_level(chicks):
         ({"factor": "id"}, ValueError, "factor must be one of 'arm', 'week'; got 'id'"),
         ({"by": "day"}, ValueError, "by must be one of 'arm', 'week'; got 'day'"),
         ({"factor": "arm", "by": "arm"}, ValueError, "by must differ"),
-        ({"adjust": "tukey"}, ValueError, "adjust must be one of 'holm', 'bonferroni', None"),
+        ({"adjust": "sidak"}, ValueError, "adjust must be one of .*'holm'.*; got 'sidak'"),
+        ({"adjust": "tukey", "by": "week"}, ValueError, "by= makes several"),
+        ({"adjust": "tukey", "reference": "diet1"}, ValueError, "use 'dunnett'"),
+        ({"adjust": "dunnett"}, ValueError, "name it in reference="),
         ({"alpha": 2}, ValueError, "alpha must lie between 0 and 1"),
     ],
 )
@@ -185,10 +199,10 @@ def test_editing_the_frame_or_an_output_changes_nothing():
     made = model(data)
     data.loc[:, "y"] = 0.0
     res = made.fit()
-    for output in [getattr(res, name) for name in MEMBERS] + [res.summary().tables["Tests"]]:
+    outputs = [getattr(res, name) for name in MEMBERS]
+    for output in [*outputs, res.summary().tables["Tests"], res.cov_params()]:
         output.iloc[:] = 0
         output.index.name = "edited"
-    res.cov_params().iloc[:] = 0
     for name in MEMBERS:
         assert getattr(res, name).equals(getattr(expected, name))
         assert getattr(res, name).index.name != "edited"
