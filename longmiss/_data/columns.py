@@ -46,12 +46,13 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real | Decimal) and not isinstance(value, bool | np.bool_)
 
 
-def natural_key(label: object) -> tuple[list[Any], str]:
+def natural_key(label: object) -> tuple[tuple[Any, ...], str]:
     """Sorts "P2" before "P10", and "7" where 7 goes."""
     text = str(label)
     parts: list[Any] = _DIGITS.split(text)
     parts[1::2] = map(int, parts[1::2])
-    return parts, text
+    # The garbage collector stops tracking tuples, but would scan a list per subject over and over.
+    return tuple(parts), text
 
 
 def distinct(column: pd.Series) -> tuple[Array, pd.Index]:
