@@ -52,7 +52,7 @@ def test_size_under_a_strong_trend_and_unequal_dropout(covariance):
                 "interaction": table.p_value["arm:week"],
                 "interaction, gg": table.p_value_gg["arm:week"],
                 "individual only": res.compare_corrections().p_value["individual"],
-                "raw means": stats.f_oneway(*[raw_means[ARM == k] for k in range(3)]).pvalue,
+                "raw means": stats.f_oneway(*[raw_means[k == ARM] for k in range(3)]).pvalue,
                 "arms at the last visit": res.pairwise(by="week", adjust=None).p_value.iloc[-3],
                 "first and last visit": flat.pairwise("week", adjust=None).p_value.iloc[4],
             }
