@@ -1,6 +1,7 @@
 """Longitudinal data with missing values."""
 
 from . import cov_struct, datasets, graphics
+from ._anova import DualBalanceAnova, DualBalanceResults
 from ._exceptions import DataError, DataWarning
 from ._imputation import multiple_impute
 from ._inference.pooling import PooledResults, pool
@@ -15,6 +16,8 @@ __all__ = [
     "DataWarning",
     "DiggleKenward",
     "DiggleKenwardResults",
+    "DualBalanceAnova",
+    "DualBalanceResults",
     "InfluenceResults",
     "MMRMResults",
     "PooledResults",

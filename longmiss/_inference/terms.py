@@ -31,10 +31,12 @@ def anova_table(inference: Inference, means: Sequence[MeanModel], typ: int) -> p
     )
 
 
-def type3(mean: MeanModel) -> dict[str, Array]:
+def type3(mean: MeanModel, from_first_visit: bool = False) -> dict[str, Array]:
     """Each term's contrasts, with other factors averaged evenly and other covariates at zero."""
     design, terms = mean.design, mean.design.terms
-    bases = {name: _basis(mean, name) for term in terms for name in term.categorical}
+    bases = {
+        name: _basis(mean, name, from_first_visit) for term in terms for name in term.categorical
+    }
     hypotheses = {}
     for term in terms:
         effects = _own_effects(term, terms)
@@ -50,7 +52,7 @@ def type2(mean: MeanModel) -> dict[str, Array]:
     """
     rows = triangle(mean.array()[mean.sample.observed])
     root = orthonormalizer(rows, independent_columns(rows))
-    terms, third = {term.name: term for term in mean.design.terms}, type3(mean)
+    terms, third = {term.name: term for term in mean.design.terms}, type3(mean, True)
     hypotheses = dict(third)
     for name, own in third.items():
         higher = [third[other] for other in third if _contains(terms[other], terms[name])]
@@ -104,16 +106,17 @@ def _effect(design: Design, term: Term, effect: tuple[str, ...], bases: dict[str
     return np.where(np.abs(rows) < 1e-14, 0.0, rows * np.sqrt(size))
 
 
-def _basis(mean: MeanModel, factor: str) -> Array:
+def _basis(mean: MeanModel, factor: str, from_first_visit: bool) -> Array:
     """(levels - 1, levels): the contrasts that stand for a factor.
 
     F is the same for any basis, but Satterthwaite's df of a joint test is not, so the choice must
-    owe nothing to the coding. Visits are set against the first, which is SAS's basis when that is
-    its reference level. Other factors have no natural first, and get an orthonormal basis.
+    owe nothing to the coding. An orthonormal basis does not. Type II sets visits against the
+    first instead, as R's mmrm does.
     """
     codes, count = mean.design.level_codes(factor), len(mean.design.levels(factor))
     visit = np.nonzero(mean.sample.observed)[1]
-    if len(codes) == len(visit) and len(np.unique(visit * count + codes)) == visit.max() + 1:
+    by_visit = len(codes) == len(visit) and len(np.unique(visit * count + codes)) == visit.max() + 1
+    if from_first_visit and by_visit:
         first = codes[visit.argmin()]
         return np.delete(np.eye(count) - np.eye(count)[first], first, axis=0)
     return np.linalg.qr(np.ones((count, 1)), mode="complete")[0][:, 1:].T
