@@ -1,4 +1,4 @@
-"""Fit the selection model to the Mayo Clinic trial, with its dropout, gaps and missing covariate."""
+"""Fit the selection model to a real trial, with dropout, gaps and a missing covariate."""
 
 import numpy as np  # noqa: F401 (the formula uses it)
 

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from .._data.columns import natural_key
 from .._data.formula import Design, Term
 from .._gaussian.basis import independent_columns, orthonormalizer, triangle
 from .._options import check_option
@@ -31,17 +32,18 @@ def anova_table(inference: Inference, means: Sequence[MeanModel], typ: int) -> p
     )
 
 
-def type3(mean: MeanModel, from_first_visit: bool = False) -> dict[str, Array]:
+def type3(mean: MeanModel, against_first: bool = False) -> dict[str, Array]:
     """Each term's contrasts, with other factors averaged evenly and other covariates at zero."""
     design, terms = mean.design, mean.design.terms
-    bases = {
-        name: _basis(mean, name, from_first_visit) for term in terms for name in term.categorical
-    }
+    bases = {name: _basis(mean, name, against_first) for term in terms for name in term.categorical}
     hypotheses = {}
     for term in terms:
         effects = _own_effects(term, terms)
         if effects and (term.numeric or term.categorical):
-            hypotheses[term.name] = np.vstack([_effect(design, term, e, bases) for e in effects])
+            own = bases
+            if len(effects) > 1:  # as in SAS, such a term's cells weigh alike
+                own = {name: np.linalg.qr(basis.T)[0].T for name, basis in bases.items()}
+            hypotheses[term.name] = np.vstack([_effect(design, term, e, own) for e in effects])
     return hypotheses
 
 
@@ -106,17 +108,19 @@ def _effect(design: Design, term: Term, effect: tuple[str, ...], bases: dict[str
     return np.where(np.abs(rows) < 1e-14, 0.0, rows * np.sqrt(size))
 
 
-def _basis(mean: MeanModel, factor: str, from_first_visit: bool) -> Array:
+def _basis(mean: MeanModel, factor: str, against_first: bool) -> Array:
     """(levels - 1, levels): the contrasts that stand for a factor.
 
-    F is the same for any basis, but Satterthwaite's df of a joint test is not, so the choice must
-    owe nothing to the coding. An orthonormal basis does not. Type II sets visits against the
-    first instead, as R's mmrm does.
+    F is the same for any basis, but Satterthwaite's df of a joint test is not. As in R's mmrm,
+    type III sets each level but the last against the mean, and type II against the first. So that
+    this owes nothing to the coding, visits go in their order and other levels by their labels.
     """
-    codes, count = mean.design.level_codes(factor), len(mean.design.levels(factor))
+    codes, levels = mean.design.level_codes(factor), mean.design.levels(factor)
+    order = sorted(range(len(levels)), key=lambda k: natural_key(levels[k]))
     visit = np.nonzero(mean.sample.observed)[1]
-    by_visit = len(codes) == len(visit) and len(np.unique(visit * count + codes)) == visit.max() + 1
-    if from_first_visit and by_visit:
-        first = codes[visit.argmin()]
-        return np.delete(np.eye(count) - np.eye(count)[first], first, axis=0)
-    return np.linalg.qr(np.ones((count, 1)), mode="complete")[0][:, 1:].T
+    if len(codes) == len(visit):
+        pairs = np.unique(visit * len(levels) + codes)
+        if len(pairs) == visit.max() + 1:
+            order = pd.unique(pairs % len(levels)).tolist()
+    rows = np.eye(len(levels))[order]
+    return rows[1:] - rows[0] if against_first else rows[:-1] - 1 / len(levels)

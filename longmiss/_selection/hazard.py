@@ -55,6 +55,10 @@ class Terms:
     slopes: Array  # (kinds, lags, coefficients)
     kind: Array  # (risk rows,)
 
+    def uses(self, slopes: Array, negligible: float) -> Array:
+        """(rows, lags): the outcomes on which each row depends, for slopes in any basis."""
+        return np.asarray((np.abs(slopes) > negligible).any(axis=2))[self.kind]
+
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
@@ -116,7 +120,7 @@ class Hazard:
         ]
 
     def sources(self) -> tuple[Array, Array]:
-        """Each row's subject, and (rows, lags) the visits it looks at: negative before the first."""
+        """Each row's subject, and (rows, lags) the visits it uses: negative before the first."""
         subject, visit = np.nonzero(self.at_risk)
         return subject, visit[:, None] - np.array(self.lags, dtype=int)
 

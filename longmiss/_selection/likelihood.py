@@ -47,7 +47,7 @@ class Likelihood:
         value = self._known.value
         for block in problem.blocks:
             share = 1 / (np.count_nonzero(counts[1:]) * counts[block.visits.shape[1]])
-            value = value + self._add(block, share)
+            value = value + self._add(block, float(share))
         data = [
             rotation.moments(self._completed, scatter)
             for rotation, scatter in zip(problem.rotations, self._scatter, strict=True)

@@ -25,7 +25,7 @@ LARGEST_PSI = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A working vector holds beta, theta and psi. Dropout coefficients are ``to_psi @ (psi, 1)``."""
+    """A working vector holds beta, theta and psi. The hazard has ``to_psi @ (psi, 1)``."""
 
     names: list[str]
     outcome: OutcomeModel
@@ -127,7 +127,7 @@ class Parameters:
         for block, piece, part in zip(self.blocks, self.slices, parts, strict=True):
             jacobian[block, piece] = part
         natural = jacobian @ np.nan_to_num(cov) @ jacobian.T
-        unknown = jacobian[:, np.isnan(np.diag(cov))].any(axis=1)
+        unknown = np.asarray(jacobian[:, np.isnan(np.diag(cov))].any(axis=1))
         without_effect = np.diag(natural)[self.blocks[1]] <= 0
         unknown[self.blocks[1]] |= outcome.covariance.on_boundary(theta) | without_effect
         unknown[self.blocks[2]] |= self.hazardless

@@ -78,7 +78,7 @@ def plot_dropout(res: DiggleKenwardResults, alpha: float, ax: Axes | None) -> Fi
     if len(lags) == 0:
         _plot_by_visit(res, alpha, ax)
     elif lags[0] > 0:
-        previous = np.linspace(*np.nanquantile(before, [0.01, 0.99]), 41)
+        previous = np.linspace(np.nanquantile(before, 0.01), np.nanquantile(before, 0.99), 41)
         draw(previous, curve(previous, previous), 0)
         ax.set_xlabel(plain(f"{name} at the previous visit"))
     else:

@@ -115,11 +115,11 @@ class Problem:
             self.design, offset = raw @ (model.transform / model.scale), raw @ model.origin
         hidden = model.null.hides(raw[self.latent])
         if hidden.any():
+            names = np.array(parameters.names)[np.flatnonzero(model.null.hidden)]
             raise DataError(
                 "The dropout model needs the mean for "
                 f"{sample.panel.places(np.flatnonzero(self.latent)[hidden])}, but no outcome "
-                f"informs {listing(np.array(parameters.names)[np.flatnonzero(model.null.hidden)])}. "
-                "Simplify the formula, or leave that visit out."
+                f"informs {listing(names)}. Simplify the formula, or leave that visit out."
             )
         self.outcome = np.where(self.observed, (sample.outcome - offset) / model.scale, 0.0)
         terms, (subject, source) = study.terms[imputation], hazard.sources()
@@ -200,12 +200,7 @@ def rotations_for(problem: Problem, design: Array) -> list[Rotation]:
 
 def make_problems(study: Study, parameters: Parameters) -> list[Problem]:
     """One for each imputation, all with the same latent outcomes."""
-    used = np.logical_or.reduce(
-        [
-            (np.abs(_slopes(terms, parameters)) > _NO_SLOPE).any(axis=2)[terms.kind]
-            for terms in study.terms
-        ]
-    )
+    used = np.logical_or.reduce([t.uses(_slopes(t, parameters), _NO_SLOPE) for t in study.terms])
     used &= not parameters.hazardless
     return [Problem(study, parameters, m, used) for m in range(len(study.samples))]
 

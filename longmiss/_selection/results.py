@@ -43,7 +43,7 @@ class DiggleKenwardResults(LongitudinalResults):
         ``"sem"`` or ``"ml"``.
     converged : bool
         For ``"ml"``, whether the gradient is zero and the Hessian that of a maximum. For
-        ``"sem"``, whether there are standard errors and every Monte Carlo error is under 5% of them.
+        ``"sem"``, whether every Monte Carlo error is under 5% of its standard error.
     separated : bool
         Whether the dropout model can separate those who leave from those who stay. Stochastic EM
         then uses Firth's penalty, and maximum likelihood does not converge.
@@ -204,7 +204,7 @@ class DiggleKenwardResults(LongitudinalResults):
             By default steps of 0.25 log-odds per conditional SD of the outcome, from -1.5 to 1.5
             or as far as it takes to pass the estimate, and the estimate itself.
         param : str
-            A ``dropout.*`` parameter. ``"dropout.current"`` is added to a model without ``current``.
+            A ``dropout.*`` parameter. ``"dropout.current"`` is added if there is no ``current``.
         alpha : float
             The level of the tests, and one minus that of the intervals.
 

@@ -186,9 +186,10 @@ class SensitivityResults:
         if roots:
             return float(min(roots, key=abs))
         state = "significant" if signs[0] < 0 else "not significant"
+        label = show(term) if isinstance(term, str) else "the term"
         warn(
-            f"There is no tipping point in range: {show(term) if isinstance(term, str) else 'the term'} "
-            f"is {state} for every {self.param} from {grid[0]:.3g} to {grid[-1]:.3g}."
+            f"There is no tipping point in range: {label} is {state} for every {self.param} "
+            f"from {grid[0]:.3g} to {grid[-1]:.3g}."
         )
         return np.nan
 

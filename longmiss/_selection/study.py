@@ -61,7 +61,7 @@ class Study:
     @cached_property
     def designs(self) -> list[Array]:
         """The mean's (subjects, visits, coefficients), wherever the likelihood can need it."""
-        used = np.logical_or.reduce([terms.slopes.any(axis=2)[terms.kind] for terms in self.terms])
+        used = np.logical_or.reduce([terms.uses(terms.slopes, 0.0) for terms in self.terms])
         needed = self.sample.observed | self.latent(used)
         design = self.setup.mean.design
         if (
@@ -70,7 +70,7 @@ class Study:
         ):
             raise DataError(
                 f"{len(self.samples)} imputations of {needed.size:,} subject-visits by "
-                f"{len(design.names)} coefficients pass the limit of {MAX_DESIGN_ENTRIES:,} entries."
+                f"{len(design.names)} coefficients pass the limit of {MAX_DESIGN_ENTRIES:,}."
             )
         return [design_array(design, sample.table, sample.panel, needed) for sample in self.samples]
 

@@ -35,7 +35,7 @@ def settle_gaps(sample: Sample, intermittent: str, left_out: list[str]) -> Sampl
             "intermittent='mar' treats such gaps as missing at random."
         )
     if intermittent == "drop":
-        keep = ~gaps.any(axis=1)
+        keep = np.asarray(~gaps.any(axis=1))
         left_out.append(f"{counted(int((~keep).sum()), 'subject')} with a gap")
     else:
         later = np.logical_or.accumulate(gaps, axis=1) & sample.observed

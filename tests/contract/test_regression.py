@@ -104,11 +104,12 @@ def test_the_coding_does_not_matter(fit, formula):
 
 def test_an_empty_visit_counts_in_a_lag(fit):
     data = sample().query("week != 2")
-    res = fit(data, cov_struct="ar1", visits=[0, 2, 4, 12])
+    options = {"cov_struct": "ar1", **({"dropout": "previous"} if fit.name == "ml" else {})}
+    res = fit(data, visits=[0, 2, 4, 12], **options)
     cov = res.outcome_cov.to_numpy()
     assert cov[0, 1] / cov[0, 0] == pytest.approx((cov[1, 2] / cov[0, 0]) ** 2)
     blank = sample().assign(y=lambda d: d.y.where(d.week != 2))
-    assert_allclose(fit(blank, cov_struct="ar1").params, res.params)
+    assert_allclose(fit(blank, **options).params, res.params)
     assert "nobody attended 2" in res.summary().as_text()
 
 

@@ -65,10 +65,9 @@ def test_every_fit(name):
             assert_printed(table.iloc[0], row, short)
     for row in fit.get("type3", []):
         ours = res.anova().loc[":".join(sorted(row["term"].split("*")))]
-        assert (ours.df_num, ours.F) == (
-            row["num_df"],
-            pytest.approx(row["F"], rel=3e-4, abs=0.0051),
-        )
+        assert ours.df_num == row["num_df"]
+        # The rounding, and what 1e-4 on an estimate and on its standard error makes of F.
+        assert abs(ours.F - row["F"]) < 0.005 + 4e-4 * row["F"]
         # The df of a joint test depends on the basis of its contrasts.
         assert abs(ours.df_denom - row["den_df"]) < (
             0.02 * row["den_df"] if ours.df_num > 1 else 0.6
@@ -81,7 +80,7 @@ def test_every_fit(name):
     variances = [
         row["estimate"] for row in fit["cov_parms"] if re.match(r"Var|UN\((\d),\1\)", row["label"])
     ]
-    if variances:
+    if variances and fit["covariance"] != "cs":  # there SAS's is the variance within subjects
         covs = res.outcome_cov.values() if fit["grouped_by_arm"] else [res.outcome_cov]
         ours = np.unique(np.concatenate([np.diag(cov) for cov in covs]).round(8))
         assert_allclose(ours, np.sort(variances), rtol=1e-3)

@@ -101,7 +101,7 @@ def test_dropping_and_raising():
 def test_a_changing_covariate_is_not_imputed():
     data = selected(50).assign(dose=lambda d: np.sin(np.arange(len(d))))
     data.loc[4, "dose"] = np.nan
-    with pytest.raises(DataError, match="'dose' is missing for subject 1 at t 0. It changes"):
+    with pytest.raises(DataError, match=r"'dose' is missing for subject 1 at t 0\. It changes"):
         model(data, "y ~ dose")
 
 
