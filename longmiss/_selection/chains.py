@@ -108,13 +108,33 @@ class Chains:
         def evaluate(theta: Array) -> Normal:
             return Normal(Factored(self._model.covariance, theta, data), data)
 
-        best = maximize(
-            evaluate,
+        first, limits = Normal(self._factored, data), self._model.limits
+        quick = maximize(
+            lambda theta: _Nearby(evaluate(theta), first),
             self._theta,
-            self._model.limits,
+            limits,
             tolerance=_M2_TOLERANCE,
             min_steps=1,
-            max_steps=15,
-            point=Normal(self._factored, data),
+            max_steps=3,
+            point=_Nearby(first, first),
         )
-        self._theta, self._beta, self._factored = best.x, best.point.beta, best.point.factored
+        self._theta, point = quick.x, quick.point.normal
+        if quick.decrement.max() > _M2_TOLERANCE:
+            best = maximize(
+                evaluate, quick.x, limits, tolerance=_M2_TOLERANCE, max_steps=15, point=point
+            )
+            self._theta, point = best.x, best.point
+        self._beta, self._factored = point.beta, point.factored
+
+
+class _Nearby:
+    """The likelihood at a point, with the curvature of one close by, which saves its cost."""
+
+    def __init__(self, normal: Normal, near: Normal) -> None:
+        self.normal, self._near = normal, near
+        self.value, self.gradient = normal.value, normal.gradient
+        self.information = near.information
+
+    @property
+    def fallback(self) -> Array:
+        return self._near.fallback
