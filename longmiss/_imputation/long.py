@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns as cols
+from .._data.completion import completed_rows
 from .._data.panel import Cells, Panel, as_floats, take
 from .._exceptions import DataError, show, warn
 from .._typing import Array
@@ -30,11 +31,8 @@ class LongImputer:
         if outcome in (panel.subject, panel.time):
             raise DataError(f"outcome= names {show(outcome)}, which is the subject or the time.")
         self.held = (panel.rows >= 0).any(axis=0)  # the visits that have rows
-        absent = np.flatnonzero((panel.rows < 0) & self.held & (outcome is not None))
-        present = np.flatnonzero(panel.rows >= 0)
-        # The cell of the flat grid that each row of the output shows.
-        self.cells = np.concatenate([present[np.argsort(panel.rows.ravel()[present])], absent])
-        self.index = self._extended_index(absent)
+        added = (panel.rows < 0) & self.held & (outcome is not None)
+        self.cells, self.index = completed_rows(panel, added)
         self.writers: dict[Hashable, Writer] = {}
         self.settled: dict[Hashable, pd.Series] = {}  # the same in every imputation
         self.incomplete: set[Hashable] = set()
@@ -42,17 +40,6 @@ class LongImputer:
         self.by_visit: dict[Hashable, Cells] = {}
         for name in data.columns:
             self._sort(name, cols.get_column(data, name, "the imputation"))
-
-    def _extended_index(self, absent: Array) -> pd.Index:
-        index = self.data.index
-        if not len(absent):
-            return index
-        if index.dtype.kind in "iu":
-            first = int(index.max()) + 1
-            return index.append(pd.RangeIndex(first, first + len(absent), name=index.name))
-        person, visit = np.divmod(absent, self.panel.shape[1])
-        added = zip(self.panel.subjects[person], self.panel.schedule.labels[visit], strict=True)
-        return pd.Index([*index, *added], dtype=object, name=index.name, tupleize_cols=False)
 
     def _sort(self, name: Hashable, column: pd.Series) -> None:
         panel, wanted = self.panel, name in self.wanted

@@ -1,0 +1,50 @@
+"""What each strategy assumes of a subject who has an event.
+
+``own`` and ``reference`` are the (subjects, visits, coefficients) designs of the means under the
+subject's arm and under the reference arm, and ``onset`` is the first visit that the event affects.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+
+
+def _after(own: Array, onset: Array) -> Array:
+    return (np.arange(own.shape[1]) >= onset[:, None])[..., None]
+
+
+def _last_before(design: Array, onset: Array) -> Array:
+    """The design at the visit before the onset, and 0 if there is none."""
+    return design[np.arange(len(design)), onset - 1][:, None] * (onset > 0)[:, None, None]
+
+
+def _jump(own: Array, reference: Array, onset: Array) -> Array:
+    return np.where(_after(own, onset), reference, own)
+
+
+def _increments(own: Array, reference: Array, onset: Array) -> Array:
+    return _jump(own, reference + _last_before(own - reference, onset), onset)
+
+
+def _last_mean(own: Array, reference: Array, onset: Array) -> Array:
+    return _jump(own, _last_before(own, onset), onset)
+
+
+@dataclass(frozen=True)
+class Strategy:
+    title: str
+    mean: Callable[[Array, Array, Array], Array]
+    # The visit from which outcomes depend on the earlier ones as they do in the reference arm.
+    borrows_from: Callable[[Array], Array | float]
+
+
+STRATEGIES = {
+    "mar": Strategy("missing at random", lambda own, reference, onset: own, lambda onset: np.inf),
+    "jr": Strategy("jump to reference", _jump, lambda onset: onset),
+    "cr": Strategy("copy reference", lambda own, reference, onset: reference, lambda onset: 0),
+    "cir": Strategy("copy increments in reference", _increments, lambda onset: onset),
+    "lmcf": Strategy("last mean carried forward", _last_mean, lambda onset: np.inf),
+}

@@ -1,0 +1,196 @@
+"""A trial, checked and laid out for reference-based imputation."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.formula import Design, Formula
+from .._data.panel import Cells, as_floats, take
+from .._exceptions import DataError, listing, show
+from .._gaussian.outcome import OutcomeModel
+from .._gaussian.specification import Sample, design_array, read_covariance
+from .._inference.mean_results import outcome_name
+from .._typing import Array
+from .ancova import Ancova
+from .events import Events
+from .strategies import STRATEGIES
+
+
+@dataclass(frozen=True, eq=False)
+class Arms:
+    column: Hashable
+    of: pd.Categorical  # (subjects,)
+    reference: int
+
+    @classmethod
+    def read(cls, sample: Sample, data: pd.DataFrame, column: Hashable, reference: Any) -> "Arms":
+        arms = sample.panel.groups(data, column, "arm=")
+        (position,) = cols.locate([reference], arms.categories, "reference=")
+        if len(arms.categories) < 2:
+            raise DataError(
+                f"Column {show(column)} has one arm, {show(reference)}; two are needed."
+            )
+        return cls(column, arms, position)
+
+    @property
+    def labels(self) -> list[Any]:
+        return list(self.of.categories.tolist())
+
+    @property
+    def active(self) -> list[Any]:
+        return [label for k, label in enumerate(self.labels) if k != self.reference]
+
+    @property
+    def contrasts(self) -> list[str]:
+        return [f"{label} - {self.labels[self.reference]}" for label in self.active]
+
+
+class Trial:
+    """The imputation model's data, what it is to impute, and the analysis."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        data: pd.DataFrame,
+        scheduled: Sample,
+        arms: Arms,
+        events: Events,
+        covariates: Sequence[Hashable],
+        cov_struct: Any,
+        cov_groups: Hashable,
+    ) -> None:
+        self.sample = sample = scheduled.attended()
+        self.schedule = scheduled.panel.schedule.labels
+        self.arms, self.events = arms, events
+        self.covariates, self.cov_groups = list(covariates), cov_groups
+        _check_known(sample)
+        _check_arm_in_formula(formula, sample, arms)
+        table = {name: _per_subject(scheduled, name) for name in covariates}
+        self.ancova = Ancova(arms.column, arms.of, arms.reference, table)
+
+        fitted = sample.without(events.off_model)
+        unfitted = np.flatnonzero(~fitted.observed.any(axis=0))
+        if len(unfitted):
+            raise DataError(
+                f"Every outcome at {sample.panel.visit_name(unfitted[0])} follows an event, so "
+                "the imputation model has nothing to learn that visit from."
+            )
+        self.design: Design = fitted.learn(formula)
+        self.name = outcome_name(self.design)
+        self.fitted_outcome = fitted.outcome
+        self.own = self._design_array(sample.table, np.ones(sample.outcome.shape, dtype=bool))
+        covariance, groups = read_covariance(sample, data, cov_struct, None, cov_groups, {})
+        self.model = OutcomeModel(self.own, fitted.outcome, groups, covariance, self.name)
+
+        self.missing = ~sample.observed
+        self.incomplete = np.flatnonzero(self.missing.any(axis=1))
+        self.means, self.borrows_from = self._apply_strategies()
+        self.reference_group = _reference_groups(groups, arms, cov_groups)
+        self._check_estimable()
+
+    def _design_array(self, table: Mapping[Hashable, Cells], needed: Array) -> Array:
+        return design_array(self.design, table, self.sample.panel, needed)
+
+    def _apply_strategies(self) -> tuple[Array, Array]:
+        """For the incomplete subjects: the means' design, and the first visit that borrows."""
+        means, (_, n_visits) = self.own[self.incomplete], self.missing.shape
+        borrows_from = np.full(len(means), n_visits)
+        if not len(means):
+            return means, borrows_from
+        table, arms = dict(self.sample.table), self.arms
+        example = np.argmax(arms.of.codes == arms.reference) * n_visits
+        table[arms.column] = take(table[arms.column], np.full(self.missing.size, example))
+        needed = np.broadcast_to(self.missing.any(axis=1, keepdims=True), self.missing.shape)
+        reference = self._design_array(table, needed)[self.incomplete]
+        onset = self.events.onset[self.incomplete]
+        for name, strategy in STRATEGIES.items():
+            chosen = self.events.strategy[self.incomplete] == name
+            means[chosen] = strategy.mean(means[chosen], reference[chosen], onset[chosen])
+            borrows_from[chosen] = np.minimum(strategy.borrows_from(onset[chosen]), n_visits)
+        return means, borrows_from
+
+    def _check_estimable(self) -> None:
+        null = self.model.null
+        cells = np.zeros(self.missing.shape, dtype=bool)
+        cells[self.incomplete] = null.hides(self.means)
+        if cells.any():
+            names = np.array(self.design.names)[null.hidden]
+            raise DataError(
+                f"Cannot impute {self.sample.panel.places(cells)}: the mean depends on "
+                f"{listing(names, 8)}, which the data cannot estimate. The columns are collinear, "
+                "or a combination of levels has no outcomes. Simplify the formula."
+            )
+
+    def doubts(self) -> list[str]:
+        hidden = np.array(self.design.names)[self.model.null.hidden]
+        if not len(hidden):
+            return []
+        return [
+            f"The imputation model cannot estimate {listing(hidden, 8)}: the columns are "
+            "collinear, or a combination of levels has no outcomes. No imputation depends on them."
+        ]
+
+    @property
+    def delta_steps(self) -> Array:
+        """(subjects, visits): at the imputed values, the number of visits from the event on."""
+        return self.events.elapsed * self.missing
+
+
+def _check_known(sample: Sample) -> None:
+    """A column that varies within subjects may be unknown at a missed visit; the design says so."""
+    for name, values in sample.table.items():
+        holes = pd.isna(values).reshape(sample.outcome.shape)
+        holes = holes & (sample.observed | holes.all(axis=1, keepdims=True))
+        if holes.any():
+            raise DataError(
+                f"Column {show(name)} is missing for {sample.panel.places(holes)}. Every subject "
+                "is analysed, so fill it in first, or leave out the column or those subjects."
+            )
+
+
+def _per_subject(sample: Sample, name: Hashable) -> Cells:
+    values = sample.panel.per_subject(sample.table[name])
+    if values is None:
+        raise DataError(
+            f"covariates= names {show(name)}, which changes within subjects. The ANCOVA takes "
+            "baseline covariates, with one value per subject."
+        )
+    return values
+
+
+def _check_arm_in_formula(formula: Formula, sample: Sample, arms: Arms) -> None:
+    """Setting the arm's column must be all that it takes to move a subject to the reference."""
+    if arms.column not in formula.columns:
+        raise DataError(
+            f"The formula does not use {show(arms.column)}, which arm= names, so the arms would "
+            "have the same means."
+        )
+    first = np.unique(arms.of.codes, return_index=True)[1]
+    for name in formula.columns:
+        grid = as_floats(sample.table[name]).reshape(sample.outcome.shape)
+        typical = grid[first]
+        follows_arm = (grid == typical[arms.of.codes]).all() and (typical != typical[0]).any()
+        if follows_arm and name != arms.column:
+            raise DataError(
+                f"Column {show(name)} is fixed by the arm and the visit, and would not change for "
+                f"a subject who moves to the reference. Write it in the formula in terms of "
+                f"{show(arms.column)}."
+            )
+
+
+def _reference_groups(groups: Array, arms: Arms, column: Hashable) -> Array:
+    """(subjects,): the covariance group that each would have in the reference arm."""
+    found = np.unique(groups[arms.of.codes == arms.reference])
+    if len(found) == 1:
+        return np.full(len(groups), found[0])
+    if len(found) <= groups.max():
+        raise DataError(
+            f"The reference arm lies in some of the groups of {show(column)} but not in all, so "
+            "it is unclear which covariance a subject should borrow. Use cov_groups="
+            f"{show(arms.column)}."
+        )
+    return groups
