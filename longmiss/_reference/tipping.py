@@ -97,6 +97,10 @@ class TippingPoint:
         self.table = self._frame([m.ravel() for m in np.meshgrid(*self._grids, indexing="ij")])
         span = np.linspace(self._grids[0][0], self._grids[0][-1], _SEARCH_POINTS)
         self.crossings = self._frame(self._solve(span, self._grids[1:]))
+        ends = self.crossings[["lower", "upper"]]  # one of them is 0, but for rounding
+        self.crossings[["lower", "upper"]] = ends.mask(
+            ends.abs().eq(ends.abs().min(axis=1), axis=0), 0.0
+        )
         self.delta = _nearest(self._solve(span, [])[0])
 
     def _evaluate(self, deltas: list[Array]) -> tuple[Array, Array, Array]:
