@@ -5,10 +5,15 @@ missing in its row too, and a *gap* otherwise. Gaps are drawn given all other va
 With the gaps filled the pattern is monotone, so the trailing holes are drawn given the earlier
 variables alone. That draws them jointly, and the chain does not crawl where they are highly
 correlated, as late visits are.
+
+A *derived* variable, such as a change from baseline or a label's code, is a linear function of
+others and is missing wherever they are. As a predictor it would hold their gaps at the starting
+values for ever, so it predicts nothing and is filled last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,6 +25,9 @@ from .variables import MAX_IMPUTED_LEVELS, MAX_PREDICTOR_LEVELS, Variable
 METHODS = ("pmm", "regression")
 CYCLES = 10
 
+_EXACT = 1e-5  # a residual, in SDs of the column, that is only rounding
+_LEAST_DF = 12  # with fewer spare rows, an exact fit may be chance
+
 
 @dataclass(frozen=True, eq=False)
 class _Step:
@@ -30,6 +38,7 @@ class _Step:
     fitted: Array
     drawn: Array
     final: bool = True  # False for starting values, which later steps replace
+    exact: bool = False  # the predictors determine the target
 
 
 class Chain:
@@ -41,7 +50,7 @@ class Chain:
         self.variables, self.method = variables, method
         self.doubts: dict[str, None] = {}
         edges = np.cumsum([1, *(variable.width for variable in variables)])
-        self.columns = [np.arange(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+        self.columns = [np.arange(*pair) for pair in pairwise(edges)]
         self.owner = np.repeat(np.arange(-1, len(variables)), np.diff(edges, prepend=0))
         self.start = [np.where(v.missing, v.levels[0], v.values) for v in variables]
         encoded = [v.encode(values) for v, values in zip(variables, self.start, strict=True)]
@@ -52,12 +61,37 @@ class Chain:
         varying = [k for k, variable in enumerate(self.variables) if variable.width]
         order = [k for k in varying if self.variables[k].missing.any()]
         complete = [k for k in varying if k not in order]
-        if not order:
-            return []
+        free: list[int] = []
+        derived = []
+        for k in order:
+            if step := self._derivation(k, complete + free):
+                derived.append(step)
+            else:
+                free.append(k)
+        return (self._plan_free(free, complete, cycles) if free else []) + derived
+
+    def _derivation(self, target: int, given: list[int]) -> _Step | None:
+        """The step that computes the target, if it is derived from some of the given variables."""
+        variable = self.variables[target]
+        seen = ~variable.missing
+        sources = [k for k in given if not (self.variables[k].missing & seen).any()]
+        predictors = np.concatenate([np.arange(0), *(self.columns[k] for k in sources)])
+        if seen.sum() < len(predictors) + _LEAST_DF:
+            return None
+        known = self.design[seen]
+        products = known.T @ known
+        span = draws.Span.of(products, predictors)
+        for column in self.columns[target]:
+            line = draws.least_squares(products, span, column)
+            if np.abs(known[:, column] - known @ line).max() > _EXACT:
+                return None
+        return _Step(target, predictors, np.flatnonzero(seen), np.flatnonzero(~seen), exact=True)
+
+    def _plan_free(self, order: list[int], complete: list[int], cycles: int) -> list[_Step]:
         missing = np.array([self.variables[k].missing for k in order])
         trailing = np.logical_and.accumulate(missing[::-1])[::-1]
         gaps = missing & ~trailing
-        with_gaps = np.flatnonzero(gaps.any(axis=1))
+        with_gaps = np.flatnonzero(gaps.any(axis=1)).tolist()
 
         def step(at: int, given: list[int], fit: Array, draw: Array, final: bool = True) -> _Step:
             predictors = self._predictors(order[at], complete + given, final)
@@ -69,7 +103,7 @@ class Chain:
             for at in places
             if trailing[at].any()
         }
-        if not len(with_gaps):
+        if not with_gaps:
             return list(tails.values())
         opening = [step(at, order[:at], ~missing[at], missing[at], False) for at in places]
         fills = [step(at, order[:at] + order[at + 1 :], ~missing[at], gaps[at]) for at in with_gaps]
@@ -125,6 +159,10 @@ class Chain:
         products = known.T @ known
         span = draws.Span.of(products, step.predictors)
         self._check_support(step, span, wanted)
+        if variable.categorical and step.exact:
+            lines = [draws.least_squares(products, span, k) for k in self.columns[step.target]]
+            indicators = np.array(lines) @ wanted.T
+            return variable.levels[np.vstack([np.zeros(len(wanted)), indicators]).argmax(axis=0)]
         if variable.categorical:
             used, centre = np.r_[0, step.predictors], np.r_[0, span.means]
             codes = np.searchsorted(variable.levels, values[step.fitted])
@@ -135,7 +173,8 @@ class Chain:
         line = draws.draw_linear(known, products, span, self.columns[step.target][0], rng)
         means = wanted @ line.drawn
         if self.method == "pmm":
-            return values[step.fitted[draws.match(known @ line.estimate, means, rng)]]
+            donors = 1 if step.exact else draws.DONORS
+            return values[step.fitted[draws.match(known @ line.estimate, means, rng, donors)]]
         return variable.decode(means + line.sigma * rng.standard_normal(len(means)))
 
     def _check_support(self, step: _Step, span: draws.Span, wanted: Array) -> None:
@@ -154,10 +193,13 @@ class Chain:
                 "Its imputations there assume that those values make no difference."
             ] = None
 
-    def warn(self) -> None:
-        """Say once what was doubtful in any imputation so far."""
-        for doubt in self.doubts:
-            warn(doubt)
+
+def warn_of(doubts: Iterable[str]) -> None:
+    """One warning for all that was doubtful in any imputation."""
+    doubts = list(doubts)
+    if doubts:
+        more = f" There are {len(doubts) - 3} more such doubts." if len(doubts) > 4 else ""
+        warn(" ".join(doubts[:3] if more else doubts) + more)
 
 
 def _check(variable: Variable) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from .._data.panel import Cells, last_observed
 from .._execution import stream
 from .._typing import Array
-from .chain import CYCLES, Chain
+from .chain import CYCLES, Chain, warn_of
 from .variables import Variable, as_variable, canonical_order, like
 
 _ROWS_PER_PREDICTOR = 5
@@ -41,7 +41,7 @@ def impute_covariates(
     for m in range(n_imputations):
         completed = dict(zip(variables, chain.draw(stream(seed, 0, m)), strict=False))
         imputations.append({name: like(table[name], completed[name]) for name in incomplete})
-    chain.warn()
+    warn_of(chain.doubts)
     return imputations
 
 

@@ -58,16 +58,23 @@ class LinearDraw:
     sigma: float
 
 
+def least_squares(products: Array, span: Span, target: int) -> Array:
+    """The regression of column ``target`` on the span's predictors, over all columns."""
+    count, predictors = products[0, 0], span.predictors
+    mean = products[0, target] / count
+    cross = products[predictors, target] - count * mean * span.means
+    estimate = np.zeros(len(products))
+    estimate[predictors] = span.root @ (span.root.T @ cross)
+    estimate[0] = mean - span.means @ estimate[predictors]
+    return estimate
+
+
 def draw_linear(
     design: Array, products: Array, span: Span, target: int, rng: np.random.Generator
 ) -> LinearDraw:
     """Regress column ``target`` on the span's predictors, and draw under the flat prior."""
     count, predictors = len(design), span.predictors
-    mean = products[0, target] / count
-    cross = products[predictors, target] - count * mean * span.means
-    estimate = np.zeros(design.shape[1])
-    estimate[predictors] = span.root @ (span.root.T @ cross)
-    estimate[0] = mean - span.means @ estimate[predictors]
+    estimate = least_squares(products, span, target)
     residuals = design[:, target] - design @ estimate
     df = count - 1 - len(predictors) + span.null.shape[1]
     sigma = np.sqrt(residuals @ residuals / rng.chisquare(df))
@@ -78,11 +85,11 @@ def draw_linear(
     return LinearDraw(estimate, estimate + sigma * shift, sigma)
 
 
-def match(fitted: Array, wanted: Array, rng: np.random.Generator) -> Array:
+def match(fitted: Array, wanted: Array, rng: np.random.Generator, donors: int = DONORS) -> Array:
     """For each wanted value, the position of a random one of the nearest fitted values."""
     order = np.argsort(fitted)
     ranked = fitted[order]
-    donors = min(DONORS, len(ranked))
+    donors = min(donors, len(ranked))
     # The nearest donors are neighbours, and their window moves on at these midpoints.
     first = np.searchsorted((ranked[:-donors] + ranked[donors:]) / 2, wanted)
     chosen = first + rng.integers(donors, size=len(wanted))

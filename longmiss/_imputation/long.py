@@ -8,9 +8,9 @@ import pandas as pd
 from .._data import columns as cols
 from .._data.completion import completed_rows
 from .._data.panel import Cells, Panel, as_floats, take
-from .._exceptions import DataError, show, warn
+from .._exceptions import DataError, show
 from .._typing import Array
-from .chain import Chain
+from .chain import Chain, warn_of
 from .covariates import covariate_chain
 from .frames import Writer, assemble, cannot_impute, read_column, takes_part
 from .variables import Variable, as_variable, canonical_order, is_categorical
@@ -86,14 +86,15 @@ class LongImputer:
             name: as_variable(name, self.by_subject[name])
             for name in canonical_order(self.by_subject)
         }
-        names = canonical_order(self.by_visit)
+        names = sorted(canonical_order(self.by_visit), key=lambda name: name != self.outcome)
         measured = self._measurements(names)
         first = None
         if any(variable.missing.any() for variable in covariates.values()):
             first = covariate_chain(list(covariates.values()), self._series(names), method, cycles)
         if not self.incomplete & set(names):
             measured, names = {}, []
-        frames, doubts = [], {}
+        frames = []
+        doubts: dict[str, None] = {}
         for rng in streams:
             drawn = first.draw(rng) if first else [v.values for v in covariates.values()]
             known = [
@@ -109,8 +110,7 @@ class LongImputer:
             for name, values in zip(covariates, drawn, strict=False):
                 grids[name] = np.broadcast_to(values[:, None], self.panel.shape)
             frames.append(self._frame(grids, method))
-        for doubt in (first.doubts if first else {}) | doubts:
-            warn(doubt)
+        warn_of((first.doubts if first else {}) | doubts)
         return frames
 
     def _measurements(self, names: list[Hashable]) -> dict[tuple[Hashable, int], Variable]:
@@ -127,9 +127,9 @@ class LongImputer:
         }
 
     def _series(self, names: list[Hashable]) -> dict[str, Array]:
-        """The measurements as numbers, the outcome first. A category gives one for each level."""
+        """The measurements as numbers. A category gives one for each level."""
         series = {}
-        for name in sorted(names, key=lambda name: name != self.outcome):
+        for name in names:
             values = self.by_visit[name]
             grid = as_floats(values).reshape(self.panel.shape)
             if not isinstance(values, pd.Categorical):

@@ -85,11 +85,14 @@ def canonical_order(table: Mapping[Hashable, Cells]) -> list[Hashable]:
     """The columns from the most to the least complete.
 
     Their contents break ties, so that their order, names and units do not change the draws.
+    Fine labels go before coarse ones and numbers, which may be derived from them.
     """
 
-    def key(name: Hashable) -> tuple[int, bytes, bytes, str]:
+    def key(name: Hashable) -> tuple[int, bytes, int, bytes, str]:
         values = as_floats(table[name])
         missing = np.isnan(values)
-        return missing.sum(), missing.tobytes(), (np.diff(values) > 0).tobytes(), repr(name)
+        levels = len(np.unique(values[~missing])) if is_categorical(table[name]) else 0
+        rises = np.diff(values) > 0
+        return missing.sum(), missing.tobytes(), -levels, rises.tobytes(), repr(name)
 
     return sorted(table, key=key)

@@ -25,7 +25,7 @@ class Imputer:
 
     def __init__(self, trial: Trial, coefficients: Array) -> None:
         who = self.who = trial.incomplete
-        self.means, self._incomplete = trial.means, trial.missing.any(axis=1)
+        self.means, self._incomplete = trial.means, np.asarray(trial.missing.any(axis=1))
         centre = trial.means @ coefficients
         # The outcomes, with the full fit's means standing in at the missed visits.
         self.filled = trial.sample.outcome.copy()

@@ -112,7 +112,7 @@ class Refitter:
             fits.usable[regular] = settled
             fits.shift[fits.usable] = (best.point.beta[settled] - self.beta) @ model.transform.T
             fits.matrices[fits.usable] = best.point.factored.matrix[settled] * model.scale**2
-        for position in np.flatnonzero(~fits.usable):
+        for position in np.flatnonzero(~fits.usable).tolist():
             found = self._fit_afresh(weights(position), imputes_all)
             if found is not None:
                 fits.shift[position] = found[0] - self.coefficients

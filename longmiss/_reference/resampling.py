@@ -102,7 +102,7 @@ def multiple(
         products[-1][0, 0] = squares[:, visit].mean()
     scale = (ancova.weights**2).sum(axis=1) / ancova.df
     within = np.array(products)[:, None] * scale[:, None, None]
-    between = targets.var(axis=0, ddof=1) * trial.missing.any(axis=0)[:, None]
+    between = targets.var(axis=0, ddof=1) * trial.missing.any(axis=0, keepdims=True).T
     doubts = []
     if failures.any():
         doubts.append(

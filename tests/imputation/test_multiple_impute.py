@@ -98,6 +98,16 @@ def test_an_exact_relation_is_reproduced():
     assert_allclose(once(data, method="regression").total, data.z + data.x, atol=1e-9)
 
 
+@both_methods
+def test_a_label_and_its_codes_stay_in_step(method):
+    codes = {"a": 7.0, "b": 1.0, "c": 2.0}
+    data = mixed().assign(code=lambda d: d.site.astype(object).map(codes))
+    data["inland"] = data.site.astype(object).map({"a": "yes", "b": "no", "c": "no"})
+    done = once(data, method=method)
+    assert_allclose(done.code, done.site.astype(object).map(codes))
+    assert_array_equal(done.inland == "yes", done.site == "a")
+
+
 def test_unlisted_columns_keep_their_holes():
     data = mixed()
     done = once(data, columns="x")

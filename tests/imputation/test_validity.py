@@ -94,3 +94,19 @@ def test_intervals_cover(analyse, method):
     coverage = pd.DataFrame(covered).mean()
     print(coverage.to_dict())
     assert coverage.between(0.93, 0.97).all()
+
+
+@both_methods
+def test_a_derived_column_does_not_stop_gaps_from_learning_from_later_visits(method):
+    rng = np.random.default_rng(0)
+    base, first, later = rng.normal(size=(3, 500, 1))
+    y = np.round(10 * np.hstack([first, later, later + 0.1 * rng.normal(size=(500, 1))]))
+    truth = y[:100, 1].copy()
+    y[:100, 1] = y[-1, 2] = np.nan
+    data = pd.DataFrame({"id": np.repeat(range(500), 3), "week": [0, 1, 2] * 500, "y": y.ravel()})
+    data = data.assign(base=np.repeat(np.round(base), 3), change=lambda d: d.y - d.base)
+    layout = {"outcome": "y", "subject": "id", "time": "week"}
+    (done,) = multiple_impute(data, method=method, n_imputations=1, rng=0, **layout)
+    assert np.corrcoef(done.y[data.y.isna()][:100], truth)[0, 1] > 0.95
+    errors = (done.change - done.y + done.base)[data.y.isna()].abs()
+    assert errors.quantile(0.9 if method == "pmm" else 1) < 1e-9
