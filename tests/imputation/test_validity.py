@@ -83,19 +83,6 @@ def test_many_imputations_of_the_outcome_agree_with_the_mmrm():
     assert_allclose(pooled.bse, direct.sd, rtol=0.05)
 
 
-@pytest.mark.slow
-@both_designs
-@both_methods
-def test_intervals_cover(analyse, method):
-    rng, covered = np.random.default_rng(0), []
-    for _ in range(TRIALS):
-        pooled, truth = analyse(rng, 400, method, 10)
-        covered.append(pooled.conf_int()[0].le(truth) & pooled.conf_int()[1].ge(truth))
-    coverage = pd.DataFrame(covered).mean()
-    print(coverage.to_dict())
-    assert coverage.between(0.93, 0.97).all()
-
-
 @both_methods
 def test_a_derived_column_does_not_stop_gaps_from_learning_from_later_visits(method):
     rng = np.random.default_rng(0)
@@ -110,3 +97,18 @@ def test_a_derived_column_does_not_stop_gaps_from_learning_from_later_visits(met
     assert np.corrcoef(done.y[data.y.isna()][:100], truth)[0, 1] > 0.95
     errors = (done.change - done.y + done.base)[data.y.isna()].abs()
     assert errors.quantile(0.9 if method == "pmm" else 1) < 1e-9
+
+
+@pytest.mark.slow
+@both_designs
+@both_methods
+def test_intervals_cover(analyse, method):
+    rng, covered, scores = np.random.default_rng(0), [], []
+    for _ in range(TRIALS):
+        pooled, truth = analyse(rng, 400, method, 10)
+        table = pooled.summary_frame()
+        covered.append(table.lower.le(truth) & table.upper.ge(truth))
+        scores.append((table.estimate - truth) / table.std_err)
+    coverage = pd.DataFrame(covered).mean()
+    print(pd.DataFrame({"coverage": coverage, "bias in SEs": pd.DataFrame(scores).mean()}))
+    assert coverage.between(0.93, 0.97).all()

@@ -83,3 +83,51 @@ def test_multiple_imputation_is_within_monte_carlo_error(strategy):
             error = np.sqrt(2) * expected[f"mc_se_{theirs}"].to_numpy()  # both sides have one
             assert (np.abs(found[ours].to_numpy() - expected[theirs]) < 3.5 * error + 1e-9).all()
         assert_allclose(found.df, expected.df, rtol=0.05)
+
+
+SIMULATED = reference("reference_based_events")
+
+
+def simulated_trial():
+    size, weeks = len(SIMULATED["y"]), SIMULATED["weeks"]
+    columns = {name: np.repeat(SIMULATED[name], len(weeks)) for name in ("arm", "base", "sex")}
+    return pd.DataFrame(columns).assign(
+        id=np.repeat(np.arange(1, size + 1), len(weeks)),
+        week=weeks * size,
+        y=np.array(SIMULATED["y"], dtype=float).ravel(),
+    )
+
+
+def by_rbmis_names(res):
+    effects = res.effects.assign(arm=lambda d: d.contrast.str.removesuffix(" - control"))
+    return {
+        f"{kind} {row.arm} {row.week}": [row.estimate, row.std_err]
+        for kind, table in (("effect", effects), ("mean", res.lsmeans))
+        for row in table.itertuples()
+    }
+
+
+@pytest.mark.parametrize(
+    "case",
+    SIMULATED["cases"],
+    ids=lambda c: "-".join([c["strategy"], *(k for k in ("cov_per_arm", "events") if c[k])]),
+)
+def test_three_arms_with_their_own_covariances_and_events(case):
+    res = ReferenceBasedImputation.from_formula(
+        "y ~ (base + arm) * C(week) + sex",
+        simulated_trial(),
+        subject="id",
+        time="week",
+        arm="arm",
+        reference="control",
+        covariates=["base", "sex"],
+        strategy=case["strategy"],
+        events=pd.DataFrame(SIMULATED["events"]) if case["events"] else None,
+        cov_struct=case["cov_struct"],
+        cov_groups="arm" if case["cov_per_arm"] else None,
+    ).fit()
+    moved = res.with_delta({"control": -0.5, "high": 1.5}, cumulative=True)
+    for found, expected in ((res, case["results"]), (moved, case["with_delta"])):
+        found = by_rbmis_names(found)
+        assert_allclose([found[k] for k in expected], list(expected.values()), rtol=0, atol=1e-4)
+    assert_allclose(res.imputations[0].query("imputed").y, case["imputed"], rtol=0, atol=1e-4)
