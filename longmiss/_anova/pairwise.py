@@ -1,0 +1,86 @@
+"""Differences between pairs of groups or of visits."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import locate
+from .._exceptions import show
+from .._inference import multiplicity
+from .._inference.tables import t_table
+from .._options import check_alpha, check_option
+from .._typing import Array
+from .analysis import Analysis
+from .effects import Estimates
+
+
+def pairwise_table(
+    analysis: Analysis,
+    factor: Hashable,
+    by: Hashable,
+    reference: Any,
+    adjust: str | None,
+    alpha: float,
+) -> pd.DataFrame:
+    _check_adjust(adjust, by, reference)
+    alpha = check_alpha(alpha)
+    design = analysis.design
+    levels = {design.group_name: design.groups} if design.grouped else {}
+    levels[design.panel.time] = design.visits
+    if by is not None:
+        check_option("by", by, levels)
+    if factor is None:
+        factor = next((name for name in levels if name != by), by)
+    check_option("factor", factor, levels)
+    if factor == by:
+        raise ValueError(f"by must differ from the factor that is compared; both are {show(by)}.")
+
+    labels = levels[factor]
+    first, second = _pairs(labels, reference)
+    estimates = _estimates(analysis, of_visits=factor == design.panel.time, by=by is not None)
+    estimate, std_err, df = (part.ravel() for part in estimates.differences(first, second))
+    table = t_table(estimate, std_err, df, alpha)
+    if adjust:
+        # Only Dunnett's method reads the covariance, which for all pairs could be very large.
+        cov = estimates.difference_cov(first, second) if adjust == "dunnett" else np.empty((0, 0))
+        table = multiplicity.adjusted(table, cov, adjust, alpha)
+    names = [f"{labels[one]} - {labels[other]}" for one, other in zip(first, second, strict=True)]
+    table.insert(0, "contrast", names * (1 if by is None else len(levels[by])))
+    if by is not None:
+        heading = f"{by}_level" if by in table.columns else by
+        table.insert(1, heading, levels[by].repeat(len(names)))
+    return table
+
+
+def _check_adjust(adjust: str | None, by: Hashable, reference: Any) -> None:
+    check_option("adjust", adjust, multiplicity.METHODS)
+    if adjust in ("tukey", "dunnett") and by is not None:
+        raise ValueError(
+            f"adjust={adjust!r} covers one set of means, and by= makes several. Use 'holm'."
+        )
+    if adjust == "dunnett" and reference is None:
+        raise ValueError("adjust='dunnett' compares with one level: name it in reference=.")
+    if adjust == "tukey" and reference is not None:
+        raise ValueError("adjust='tukey' is for all pairs. With reference=, use 'dunnett'.")
+
+
+def _pairs(labels: pd.Index, reference: Any) -> tuple[Array, Array]:
+    """The positions of each difference's two levels, in the order of ``lsmeans_diff``."""
+    if reference is None:
+        earlier, later = np.triu_indices(len(labels), 1)
+        return later, earlier
+    (position,) = locate([reference], labels, "reference=")
+    others = np.delete(np.arange(len(labels)), position)
+    return others, np.full_like(others, position)
+
+
+def _estimates(analysis: Analysis, *, of_visits: bool, by: bool) -> Estimates:
+    """The levels to compare lie along the last axis."""
+    if of_visits:
+        return analysis.effects.profiles() if by else analysis.effects.time_effects()
+    if by:
+        # The effects add up to a cell's mean only if alpha has both corrections.
+        return analysis.with_corrections("both").effects.cell_means()
+    return analysis.effects.group_means()
