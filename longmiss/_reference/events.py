@@ -59,8 +59,10 @@ def read_events(sample: Sample, strategy: str, listed: Any) -> Events:
                 check_option("Column 'strategy' of events=", name, STRATEGIES)
             strategies[who] = listed["strategy"].to_numpy(dtype=object)
     attended = np.flatnonzero(sample.observed.any(axis=0))
+    # A baseline visit whose outcomes were set aside must not count in a cumulative delta.
+    position = np.maximum(position, attended[0])
     strategies[position > attended[-1]] = "mar"
-    stranded = (strategies == "lmcf") & (position <= attended[0])
+    stranded = (strategies == "lmcf") & (position == attended[0])
     if stranded.any():
         raise DataError(
             f"Subject {listing(panel.subjects[stranded])} has no visit before the event, so 'lmcf' "

@@ -37,7 +37,7 @@ class ReferenceBasedImputation:
     ... ).fit()
     >>> res.effects[["contrast", "year", "estimate", "std_err"]].tail(1).round(3)
                       contrast  year  estimate  std_err
-    4  penicillamine - placebo     4    -0.033    0.033
+    4  penicillamine - placebo     4     0.041    0.036
     """
 
     __module__ = "longmiss"

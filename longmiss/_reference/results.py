@@ -57,12 +57,14 @@ class ReferenceBasedResults:
     --------
     >>> data = longmiss.datasets.load("chickweight")
     >>> res = longmiss.ReferenceBasedImputation.from_formula(
-    ...     "np.log(weight) ~ C(diet) * C(day)", data, subject="chick", time="day",
-    ...     arm="diet", reference=1, strategy="cir", cov_struct="ar1h",
+    ...     "weight ~ diet * C(day)", data.query("day in [0, 10, 21]"), subject="chick",
+    ...     time="day", arm="diet", reference="diet1", strategy="cir",
     ... ).fit()
-    >>> res.effects.query("day == 21")[["contrast", "estimate"]].round(2)
-       contrast  estimate
-    33    2 - 1      0.00
+    >>> res.effects.query("day == 21")[["contrast", "estimate"]].round(1)
+            contrast  estimate
+    6  diet2 - diet1      43.7
+    7  diet3 - diet1      99.3
+    8  diet4 - diet1      61.6
     """
 
     __module__ = "longmiss"

@@ -143,6 +143,15 @@ def test_a_visit_that_nobody_attended_counts_in_a_cumulative_delta():
     assert_frame_equal(res.effects, model(data).fit().effects)
 
 
+def test_a_blanked_baseline_does_not_count_in_a_cumulative_delta():
+    data = trial().assign(y=lambda d: d.y.mask((d.week == 0) | (d.id == 1)))
+    blanked, removed = (
+        model(rows).fit(delta={"drug": 1}, cumulative=True) for rows in (data, data[data.week > 0])
+    )
+    assert_frame_equal(blanked.effects, removed.effects)
+    assert_frame_equal(blanked.imputations[0], removed.imputations[0])
+
+
 def test_groups_that_cross_the_arms_keep_their_own_covariance():
     data = trial(n=120).assign(sex=lambda d: np.where(d.id <= 60, "f", "m"))
     data["y"] += (data.sex == "m") * np.repeat(np.random.default_rng(0).normal(0, 4, 120), 4)
