@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns as cols
+from .._data.completion import completed_rows
 from .._data.panel import Cells, Panel, as_floats, take
-from .._exceptions import DataError, show, warn
+from .._exceptions import DataError, show
 from .._typing import Array
-from .chain import Chain
+from .chain import Chain, warn_of
 from .covariates import covariate_chain
 from .frames import Writer, assemble, cannot_impute, read_column, takes_part
 from .variables import Variable, as_variable, canonical_order, is_categorical
@@ -30,11 +31,8 @@ class LongImputer:
         if outcome in (panel.subject, panel.time):
             raise DataError(f"outcome= names {show(outcome)}, which is the subject or the time.")
         self.held = (panel.rows >= 0).any(axis=0)  # the visits that have rows
-        absent = np.flatnonzero((panel.rows < 0) & self.held & (outcome is not None))
-        present = np.flatnonzero(panel.rows >= 0)
-        # The cell of the flat grid that each row of the output shows.
-        self.cells = np.concatenate([present[np.argsort(panel.rows.ravel()[present])], absent])
-        self.index = self._extended_index(absent)
+        added = (panel.rows < 0) & self.held & (outcome is not None)
+        self.cells, self.index = completed_rows(panel, added)
         self.writers: dict[Hashable, Writer] = {}
         self.settled: dict[Hashable, pd.Series] = {}  # the same in every imputation
         self.incomplete: set[Hashable] = set()
@@ -42,17 +40,6 @@ class LongImputer:
         self.by_visit: dict[Hashable, Cells] = {}
         for name in data.columns:
             self._sort(name, cols.get_column(data, name, "the imputation"))
-
-    def _extended_index(self, absent: Array) -> pd.Index:
-        index = self.data.index
-        if not len(absent):
-            return index
-        if index.dtype.kind in "iu":
-            first = int(index.max()) + 1
-            return index.append(pd.RangeIndex(first, first + len(absent), name=index.name))
-        person, visit = np.divmod(absent, self.panel.shape[1])
-        added = zip(self.panel.subjects[person], self.panel.schedule.labels[visit], strict=True)
-        return pd.Index([*index, *added], dtype=object, name=index.name, tupleize_cols=False)
 
     def _sort(self, name: Hashable, column: pd.Series) -> None:
         panel, wanted = self.panel, name in self.wanted
@@ -99,14 +86,15 @@ class LongImputer:
             name: as_variable(name, self.by_subject[name])
             for name in canonical_order(self.by_subject)
         }
-        names = canonical_order(self.by_visit)
+        names = sorted(canonical_order(self.by_visit), key=lambda name: name != self.outcome)
         measured = self._measurements(names)
         first = None
         if any(variable.missing.any() for variable in covariates.values()):
             first = covariate_chain(list(covariates.values()), self._series(names), method, cycles)
         if not self.incomplete & set(names):
             measured, names = {}, []
-        frames, doubts = [], {}
+        frames = []
+        doubts: dict[str, None] = {}
         for rng in streams:
             drawn = first.draw(rng) if first else [v.values for v in covariates.values()]
             known = [
@@ -122,8 +110,7 @@ class LongImputer:
             for name, values in zip(covariates, drawn, strict=False):
                 grids[name] = np.broadcast_to(values[:, None], self.panel.shape)
             frames.append(self._frame(grids, method))
-        for doubt in (first.doubts if first else {}) | doubts:
-            warn(doubt)
+        warn_of((first.doubts if first else {}) | doubts)
         return frames
 
     def _measurements(self, names: list[Hashable]) -> dict[tuple[Hashable, int], Variable]:
@@ -140,9 +127,9 @@ class LongImputer:
         }
 
     def _series(self, names: list[Hashable]) -> dict[str, Array]:
-        """The measurements as numbers, the outcome first. A category gives one for each level."""
+        """The measurements as numbers. A category gives one for each level."""
         series = {}
-        for name in sorted(names, key=lambda name: name != self.outcome):
+        for name in names:
             values = self.by_visit[name]
             grid = as_floats(values).reshape(self.panel.shape)
             if not isinstance(values, pd.Categorical):
