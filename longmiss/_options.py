@@ -33,6 +33,19 @@ def check_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_numbers(name: str, values: Any, count: int) -> list[float]:
+    listed = [] if isinstance(values, set | dict) else as_list(values)
+    if len(listed) != count:
+        raise ValueError(f"{name} must list {count} numbers; got {show(values)}.")
+    return [check_number(f"Each entry of {name}", value) for value in listed]
+
+
+def check_share(name: str, value: Any) -> float:
+    if not 0 <= check_number(name, value) <= 1:
+        raise ValueError(f"{name} must be a share from 0 to 1; got {show(value)}.")
+    return float(value)
+
+
 def check_alpha(alpha: Any) -> float:
     if not 0 < check_number("alpha", alpha) < 1:
         raise ValueError(f"alpha must lie between 0 and 1; got {show(alpha)}.")
