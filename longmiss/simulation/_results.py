@@ -96,6 +96,15 @@ class StudyResults:
                 "figures rest on the others; .failures lists them. The first was replicate "
                 f"{first['replicate']}, with {first['kind']}: {first['message'].rstrip('.')}."
             )
+        counts, ran = self.table[_COUNTS], self.n_replicates - self.table["n_failed"]
+        short = (counts.gt(0) & counts.lt(ran, axis=0)).any(axis=1)
+        short |= counts.eq(0).all(axis=1) & (ran > 0)
+        names = self.table.index.get_level_values("parameter")[short].unique()
+        if lacking := [name for name in names if name not in self._never]:
+            notes.append(
+                f"Some replicates gave no estimate, interval or test for {listing(lacking)}, and "
+                "those figures rest on the others; n_estimates, n_intervals and n_tests count them."
+            )
         if self._never and len(self.replicates):
             notes.append(
                 f"truth names {listing(self._never)}, which no analysis returned. They returned "

@@ -51,7 +51,8 @@ def run_study(
     Parameters
     ----------
     generate : callable
-        ``generate(rng)`` returns one replicate's data, in any form.
+        ``generate(rng)`` returns one replicate's data, in any form. The designs of this
+        module, such as `SelectionDesign`, are such callables.
     analyze : callable or dict of callables
         ``analyze(data, rng)`` returns one of:
 
@@ -83,9 +84,9 @@ def run_study(
     Warns
     -----
     DataWarning
-        Once, if replicates failed (they raised an error or did not converge), or if a
-        parameter of `truth` was never estimated. Warnings inside replicates are not shown but
-        listed in the results.
+        Once, if replicates failed (they raised an error or did not converge) or lack figures
+        that others gave, or if a parameter of `truth` was never estimated. Warnings inside
+        replicates are not shown but listed in the results.
 
     Examples
     --------
