@@ -64,8 +64,8 @@ class Trajectories:
         """The caller's data with the cells of ``mask`` made missing."""
         raise NotImplementedError
 
-    def labelled(self, grid: Array) -> Any:
-        """A number for each subject and visit, laid out as wide data is."""
+    def labelled(self, grid: Array, name: str) -> Any:
+        """A number for each subject and visit: by row for long data, and otherwise wide."""
         raise NotImplementedError
 
 
@@ -89,8 +89,8 @@ class _Long(Trajectories):
         frame.isetitem(frame.columns.get_loc(self.outcome), column)
         return frame
 
-    def labelled(self, grid: Array) -> pd.DataFrame:
-        return pd.DataFrame(grid, index=self.subjects, columns=self.visits)
+    def labelled(self, grid: Array, name: str) -> pd.Series:
+        return self.panel.by_row(grid, np.ones(grid.shape, dtype=bool), name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,8 +119,9 @@ class _WideFrame(Trajectories):
             frame.isetitem(position, remove_from_column(frame.iloc[:, position], mask[:, visit]))
         return frame
 
-    def labelled(self, grid: Array) -> pd.DataFrame:
-        return pd.DataFrame(grid[self.ranks], index=self.data.index, columns=self.visits)
+    def labelled(self, grid: Array, name: str) -> pd.DataFrame:
+        ordered = grid[self.ranks][:, np.argsort(self.positions)]
+        return pd.DataFrame(ordered, self.data.index, self.data.columns[np.sort(self.positions)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +139,7 @@ class _WideArray(Trajectories):
     def without(self, mask: Array) -> Array:
         return remove_from_array(self.data, self.values, mask)
 
-    def labelled(self, grid: Array) -> Array:
+    def labelled(self, grid: Array, name: str) -> Array:
         return grid
 
 
@@ -305,11 +306,16 @@ def as_table(data: Any) -> Array:
     return array if np.ma.isMaskedArray(array) else np.asarray(array)
 
 
-def _read_array(data: Any, by: Any) -> _WideArray:
-    array = as_table(data)
+def array_numbers(array: Array) -> Array:
+    """A table as floats, NaN where it is missing or masked."""
     values = np.ma.filled(array.astype(float), np.nan) if array.dtype.kind in "iufb" else None
     if values is None or np.isinf(values).any():
         values = _numbers(pd.DataFrame(array), np.arange(array.shape[1]))
+    return np.ascontiguousarray(values)
+
+
+def _read_array(data: Any, by: Any) -> _WideArray:
+    array = as_table(data)
     subjects, visits = pd.RangeIndex(len(array)), pd.RangeIndex(array.shape[1])
     groups = None if by is None else _groups(by, subjects)
-    return _WideArray(array, np.ascontiguousarray(values), subjects, visits, groups)
+    return _WideArray(array, array_numbers(array), subjects, visits, groups)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._exceptions import counted, listing
-from .._inference.summary import Summary, format_value
+from .._inference.summary import Summary
+from .._inference.with_errors import with_errors
 from ._measures import performance
 
 _SECTIONS = {
@@ -116,7 +117,7 @@ class StudyResults:
         """The figures with their Monte Carlo errors, and any failures and warnings."""
         table, tables = self.table, {}
         for title, names in _SECTIONS.items():
-            cells = {name: _with_errors(table, name) for name in names if table[name].notna().any()}
+            cells = {name: with_errors(table, name) for name in names if table[name].notna().any()}
             if cells:
                 tables[title] = pd.DataFrame(cells, index=table.index)
         if "Estimates" in tables and table["truth"].notna().any():
@@ -140,13 +141,6 @@ class StudyResults:
 
     def __repr__(self) -> str:
         return f"<StudyResults: {counted(self.n_replicates, 'replicate')}, {self.n_failed} failed>"
-
-
-def _with_errors(table: pd.DataFrame, name: str) -> list[str]:
-    return [
-        format_value(value) + ("" if np.isnan(error) else f" ({error:.2g})")
-        for value, error in zip(table[name], table[f"{name}_mc_error"], strict=True)
-    ]
 
 
 def _tally(events: pd.DataFrame) -> pd.DataFrame:
