@@ -69,7 +69,7 @@ class AmputationResults:
         self.probabilities = table.by_row(probabilities, "probability")
         self.scores = table.by_row(scores, "score")
         self.pattern = table.by_row(candidate, "pattern")
-        self._amputed = holes.any(axis=0)
+        self._amputed: Array = np.any(holes, axis=0)
         self.achieved = float(self._amputed.mean() if by_cases else holes.mean())
         self._plan, self._holes, self._unit = plan, holes, "rows" if by_cases else "cells"
         self._names, self._values, self._numeric = table.names, table.values, table.numeric

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._data.ranks import mean_ranks, rank_spans
 from .._exceptions import counted, show, warn
 from .._options import as_list, check_number, check_option
 from .._typing import Array
-from .curves import check_reachable, solve
+from .curves import check_reachable, expit, solve
 from .patterns import MECHANISMS
 
 SCHEMES = ("linear", "rank", "logistic")
@@ -41,6 +40,7 @@ class Dropout:
     ) -> "Dropout":
         check_option("mechanism", mechanism, MECHANISMS)
         check_option("scheme", scheme, SCHEMES)
+        values = np.asfortranarray(values)  # the solver passes over it visit by visit
         if scheme == "logistic":
             parameters = _read_psi(psi, mechanism, values)
             family = _logistic(values, parameters["previous"], parameters["current"])
@@ -73,7 +73,10 @@ class Dropout:
 
 
 def _from_hazards(hazards: Array) -> Array:
-    return 1 - np.cumprod(1 - hazards, axis=1)
+    staying = 1 - hazards
+    for visit in range(1, staying.shape[1]):
+        staying[:, visit] *= staying[:, visit - 1]
+    return np.subtract(1, staying, out=staying)
 
 
 def _in_proportion(relative: Array) -> _Family:
@@ -103,7 +106,7 @@ def _rank(values: Array, mechanism: str) -> _Family:
 def _logistic(values: Array, previous: float, current: float) -> _Family:
     logits = previous * values[:, :-1] + current * values[:, 1:]
     return _Family(
-        lambda intercept: _from_hazards(special.expit(intercept + logits)),
+        lambda intercept: _from_hazards(expit(intercept + logits)),
         -_CERTAIN - logits.max(),
         _CERTAIN - logits.min(),
     )

@@ -70,9 +70,11 @@ class Table:
             key ^= values.view(np.uint64)
             key *= _ODD
             key ^= key >> np.uint64(32)
-        order = np.argsort(key)
-        if (np.diff(key[order]) > 0).all():
-            return order
+        # Sorting with each row's position in the low bits is several times faster than argsort.
+        low = np.uint64(2 ** len(self).bit_length() - 1)
+        packed = np.sort(key & ~low | np.arange(len(self), dtype=np.uint64))
+        if np.diff(packed & ~low).all():
+            return (packed & low).astype(np.intp)
         labels = self._frame.index.to_flat_index()
         labels = labels if labels.dtype.kind in "iuf" else labels.map(str)
         return np.lexsort((hash_array(np.asarray(labels)), key))

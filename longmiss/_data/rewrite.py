@@ -29,7 +29,7 @@ def fill_column(dtype: Any, values: Array) -> Any:
 
 
 def remove_from_column(column: pd.Series, removed: Array) -> Any:
-    """The column's values with holes. numpy's integers and booleans become pandas' nullable ones."""
+    """The column's values with holes. numpy's integers and booleans become nullable."""
     if not removed.any():
         return column.array
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":

@@ -110,7 +110,7 @@ class _WideFrame(Trajectories):
                 frame.isetitem(position, fill_column(dtypes[position], ordered[:, visit]))
         if flag is None:
             return frame
-        imputed = (np.isnan(self.values) & ~np.isnan(values)).any(axis=1)
+        imputed = np.any(np.isnan(self.values) & ~np.isnan(values), axis=1)
         return add_flag(frame, flag, imputed[self.ranks])
 
     def without(self, mask: Array) -> pd.DataFrame:

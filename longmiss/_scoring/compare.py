@@ -146,7 +146,7 @@ def _distinct(argument: str, given: Any) -> list[str]:
 def _complete_subjects(observed: Array, visits: Any) -> Array:
     if len(visits) < 2:
         raise DataError("The data has one visit, and dropout needs at least two.")
-    complete = observed.all(axis=1)
+    complete = np.all(observed, axis=1)
     if complete.sum() < 3:
         counts = observed.sum(axis=0)
         raise DataError(

@@ -1,12 +1,14 @@
 """What a method is given: the table, its holes, and the observed visits around each."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
+
+_BLOCK_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,14 @@ class Holes:
     def own(self, visits: Array) -> Array:
         """(holes,): the value of each hole's subject at another visit."""
         return self.values.ravel()[self.cells + (visits - self.visit)]
+
+    def in_blocks(self, method: Callable[["Holes"], Array]) -> Array:
+        """Apply a method that looks at each subject alone, to blocks that fit the CPU's cache."""
+        size = max(_BLOCK_CELLS // len(self.times), 1)
+        if len(self.values) <= size:
+            return method(self)
+        blocks = np.split(self.values, range(size, len(self.values), size))
+        return np.concatenate([method(replace(self, values=block)) for block in blocks])
 
     def at_holes(self, table: Array) -> Array:
         return table.ravel()[self.cells]

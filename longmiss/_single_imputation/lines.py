@@ -45,10 +45,14 @@ def _line(holes: Holes, curve: Curve, end_slope: EndSlope | None) -> Array:
 
 
 def linear(holes: Holes, end_slope: EndSlope | None = None) -> Array:
-    return _line(holes, holes.own, end_slope)
+    return holes.in_blocks(lambda block: _line(block, block.own, end_slope))
 
 
 def copy_mean(holes: Holes, end_slope: EndSlope | None = None) -> Array:
     means = mean(holes, axis=0)
-    variation = means[holes.visit] - _line(holes, means.take, end_slope)
-    return linear(holes, end_slope) + variation
+
+    def bent_line(block: Holes) -> Array:
+        variation = means[block.visit] - _line(block, means.take, end_slope)
+        return _line(block, block.own, end_slope) + variation
+
+    return holes.in_blocks(bent_line)

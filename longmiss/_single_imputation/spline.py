@@ -8,6 +8,10 @@ from .holes import Holes
 
 def spline(holes: Holes) -> Array:
     """Beyond the observed visits the end pieces continue as cubics."""
+    return holes.in_blocks(_spline)
+
+
+def _spline(holes: Holes) -> Array:
     result = holes.own(holes.before)
     all_times = np.broadcast_to(holes.times, holes.values.shape)[holes.observed]
     all_values = holes.values[holes.observed]
