@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,33 @@ SCHEMES = ("linear", "rank", "logistic")
 TERMS = ("Intercept", "previous", "current")
 # Log odds beyond which a probability is 0 or 1 to the last digit.
 _CERTAIN = 40.0
+_BLOCK_CELLS = 50_000
 
 
 @dataclass(frozen=True)
 class _Family:
-    missing: Callable[[float], Array]  # (subjects, visits after the first), rising in its argument
+    risks: Array  # (subjects, visits after the first)
+    missing: Callable[[float, Array], Array]  # from the number and some subjects' risks
     low: float
     high: float
+
+    @cached_property
+    def _blocks(self) -> list[Array]:
+        """Laid out visit by visit, and small enough for the CPU's cache."""
+        parts = np.array_split(self.risks, self.risks.size // _BLOCK_CELLS + 1)
+        return [np.asfortranarray(part) for part in parts]
+
+    def share(self, value: float, cases: bool) -> float:
+        """The expected share of subjects who drop out, or of missing cells."""
+        n, n_later = self.risks.shape
+        parts = (self.missing(value, block) for block in self._blocks)
+        if cases:
+            return sum(part[:, -1].sum() for part in parts) / n
+        return sum(part.sum() for part in parts) / (n * (n_later + 1))
+
+    def probabilities(self, value: float) -> Array:
+        parts = (self.missing(value, block) for block in self._blocks)
+        return np.concatenate([np.column_stack([np.zeros(len(part)), part]) for part in parts])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +61,6 @@ class Dropout:
     ) -> "Dropout":
         check_option("mechanism", mechanism, MECHANISMS)
         check_option("scheme", scheme, SCHEMES)
-        values = np.asfortranarray(values)  # the solver passes over it visit by visit
         if scheme == "logistic":
             parameters = _read_psi(psi, mechanism, values)
             family = _logistic(values, parameters["previous"], parameters["current"])
@@ -51,11 +71,7 @@ class Dropout:
             raise ValueError(f"psi= belongs to scheme='logistic'; got scheme={scheme!r}.")
         free = next(iter(parameters))
         if prop is not None:
-
-            def share(value: float) -> float:
-                missing = family.missing(value)
-                return missing[:, -1].mean() if cases else missing.sum() / values.size
-
+            share = partial(family.share, cases=cases)
             shape = f"{counted(len(values), 'subject')} and {values.shape[1]} visits"
             reason = f"scheme {scheme!r} removes less under {mechanism}, with {shape}"
             check_reachable(prop, share(family.high), reason)
@@ -64,8 +80,7 @@ class Dropout:
             raise ValueError(
                 "Give prop, the share to remove, or scheme='logistic' with an intercept in psi=."
             )
-        later = family.missing(parameters[free])
-        return cls(np.column_stack([np.zeros(len(values)), later]), parameters)
+        return cls(family.probabilities(parameters[free]), parameters)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """(subjects, visits): the cells to remove."""
@@ -81,7 +96,8 @@ def _from_hazards(hazards: Array) -> Array:
 
 def _in_proportion(relative: Array) -> _Family:
     """Hazards of p0 times ``relative``, for every p0 that leaves them probabilities."""
-    return _Family(lambda p0: _from_hazards(p0 * relative), 0.0, 1 / max(relative.max(), 1.0))
+    largest = 1 / max(relative.max(), 1.0)
+    return _Family(relative, lambda p0, risks: _from_hazards(p0 * risks), 0.0, largest)
 
 
 def _linear(values: Array, mechanism: str) -> _Family:
@@ -100,13 +116,14 @@ def _rank(values: Array, mechanism: str) -> _Family:
         return _in_proportion(np.column_stack(places))
     risk = np.ones(n) if mechanism == "MCAR" else (n + 1 - mean_ranks(values[:, -1])) / n
     missing = np.outer(risk, np.arange(1, n_visits) / (n_visits - 1))
-    return _Family(lambda p0: p0 * missing, 0.0, 1.0)
+    return _Family(missing, np.multiply, 0.0, 1.0)
 
 
 def _logistic(values: Array, previous: float, current: float) -> _Family:
     logits = previous * values[:, :-1] + current * values[:, 1:]
     return _Family(
-        lambda intercept: _from_hazards(expit(intercept + logits)),
+        logits,
+        lambda intercept, risks: _from_hazards(expit(intercept + risks)),
         -_CERTAIN - logits.max(),
         _CERTAIN - logits.min(),
     )

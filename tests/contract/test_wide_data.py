@@ -11,11 +11,10 @@ from tests.support import trial
 
 
 def filled(data):
-    holes = np.asarray(data, dtype=object).astype(str).astype(object)
-    holes = np.array([[cell.rstrip("0").endswith("5") for cell in row] for row in holes])
-    incomplete = (
-        data.mask(holes) if isinstance(data, pd.DataFrame) else np.where(holes, np.nan, data)
-    )
+    """With holes at the values that end in 5, wherever they lie, and with those imputed."""
+    holes = np.vectorize(lambda value: str(value).endswith("5"))(np.asarray(data, dtype=object))
+    frame = isinstance(data, pd.DataFrame)
+    incomplete = data.mask(holes) if frame else np.where(holes, np.nan, data)
     return incomplete, longmiss.impute(incomplete, "cross_hot_deck", rng=1)
 
 
