@@ -1,0 +1,1 @@
+"""The studies of the five source papers, rerun through longmiss's public functions."""

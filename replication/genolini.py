@@ -1,0 +1,75 @@
+"""The artificial columns of Genolini's tables 2 to 5."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import longmiss
+from longmiss.simulation import CurveDesign
+
+from .common import MECHANISMS, Run, Tables, beside, markdown, printed
+
+REPLICATES = 50
+SHARES = (0.1, 0.3, 0.5)
+# The SDs and divisors that the printed figures imply.
+SETS = {"A": (CurveDesign("A"), "imputed"), "B": (CurveDesign("B", subject_sd=3), "cell")}
+SCORES = {"mae": "MAD", "mse": "squared error", "bias": "bias", "curve_mse": "curve MSE"}
+
+
+def generate(design: CurveDesign, mechanism: str, rng: np.random.Generator) -> list[tuple]:
+    """A complete and an incomplete table for each share, since the paper merges the three."""
+    complete = [design(rng).to_numpy() for _ in SHARES]
+    return [
+        (values, longmiss.ampute_dropout(values, share, mechanism=mechanism, rng=rng).data)
+        for values, share in zip(complete, SHARES, strict=True)
+    ]
+
+
+def analyze(curve: str, method: str, pairs: list[tuple], rng: np.random.Generator) -> dict:
+    design, per = SETS[curve]
+    scores = []
+    for complete, incomplete in pairs:
+        imputed = longmiss.impute(incomplete, method, bounds="observed", rng=rng)
+        own = longmiss.imputation_error(complete, imputed, incomplete, per=per, curve=design.truth)
+        scores.append([own["mae"], own["rmsd"] ** 2, own["bias"], own["curve_mse"]])
+    return dict(zip(SCORES, np.mean(scores, axis=0), strict=True))
+
+
+def tables(run: Run) -> Tables:
+    theirs = printed("genolini")
+    methods = list(theirs.method.unique())
+    theirs = theirs.set_index(["curve", "method", "score"])
+    for curve, (design, _) in SETS.items():
+        analyses = {method: partial(analyze, curve, method) for method in methods}
+        studies = {
+            name: run.study(curve + name, REPLICATES, partial(generate, design, name), analyses)
+            for name in MECHANISMS
+        }
+        ours = pd.concat({name: study.table for name, study in studies.items()})
+        for scores in (["mae", "mse"], ["bias", "curve_mse"]):
+            rows = [
+                {"Method": f"`{method}`"}
+                | {
+                    f"{SCORES[score]}, {name}": beside(
+                        ours.loc[(name, method, score), "mean"],
+                        theirs.loc[(curve, method, score), name],
+                    )
+                    for score in scores
+                    for name in MECHANISMS
+                }
+                for method in methods
+            ]
+            errors = " and ".join(largest_error(ours, score) for score in scores)
+            note = (
+                f"{run.count(REPLICATES)} data sets for each mechanism and share. Monte Carlo "
+                f"errors are at most {errors}."
+            )
+            yield f"genolini {curve}, {' and '.join(scores)}", markdown(rows, note)
+
+
+def largest_error(ours: pd.DataFrame, score: str) -> str:
+    own = ours.xs(score, level="parameter")
+    if score == "bias":
+        return f"{own.mean_mc_error.max():.3f} (bias)"
+    return f"{(own.mean_mc_error / own['mean']).max():.1%} ({SCORES[score]})"
