@@ -19,11 +19,14 @@ SCORES = {"mae": "MAD", "mse": "squared error", "bias": "bias", "curve_mse": "cu
 
 def generate(design: CurveDesign, mechanism: str, rng: np.random.Generator) -> list[tuple]:
     """A complete and an incomplete table for each share, since the paper merges the three."""
-    complete = [design(rng).to_numpy() for _ in SHARES]
-    return [
-        (values, longmiss.ampute_dropout(values, share, mechanism=mechanism, rng=rng).data)
-        for values, share in zip(complete, SHARES, strict=True)
-    ]
+    pairs = []
+    for share in SHARES:
+        complete = design(rng).to_numpy()
+        # The printed figures imply that two visits are always kept, not one as the text says.
+        prop = share * design.n_visits / (design.n_visits - 1)
+        later = longmiss.ampute_dropout(complete[:, 1:], prop, mechanism=mechanism, rng=rng).data
+        pairs.append((complete, np.column_stack([complete[:, 0], later])))
+    return pairs
 
 
 def analyze(curve: str, method: str, pairs: list[tuple], rng: np.random.Generator) -> dict:
