@@ -124,7 +124,7 @@ class StudyResults:
             tables["Estimates"].insert(0, "truth", table["truth"])
         notes = ["Monte Carlo errors are in brackets.", *self._trouble()]
         counts = table[[name for name in _COUNTS if table[name].any()] or _COUNTS]
-        if (counts < self.n_replicates).any(axis=None):
+        if self.n_failed or (counts.gt(0) & counts.lt(self.n_replicates)).any(axis=None):
             tables["Replicates behind the figures"] = counts.assign(n_failed=table["n_failed"])
         for title, events in (("Failures", self.failures), ("Warnings", self.warnings)):
             if len(events):

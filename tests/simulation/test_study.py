@@ -77,6 +77,11 @@ def test_monte_carlo_errors_equal_the_bootstraps(study):
     assert_allclose(errors, np.std(resampled, axis=1), rtol=4 / np.sqrt(2 * 1000))
 
 
+def test_the_summary_rounds_each_figure_to_its_error(study):
+    row, shown = study.table.loc["mu"], study.summary().tables["Estimates"].loc["mu"]
+    assert shown["mean"] == f"{row['mean']:.3f} (0.011)"
+
+
 def test_a_replicate_depends_on_nothing_but_the_seed(study):
     methods = {"other": lambda values, rng: values.fill(0) or {"mu": 0}, "t": t_interval}
     fewer = run_study(sample, methods, n_replicates=5, rng=1).replicates.query("method == 't'")
