@@ -1,0 +1,81 @@
+"""Text in cells: tidying it, the spellings of missing, and labels that deserve a second look."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import pandas as pd
+
+from .._data.panel import warn_of_twins
+from .._exceptions import listing, show, warn
+
+MISSING = frozenset(["", ".", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "#N/A", "#NV", "NULL"])
+_PERHAPS_MISSING = frozenset(["none", "null", "missing", "na", "n.a.", "k.a.", "?"])
+
+_INVISIBLE = str.maketrans({"\0": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " "})
+_WITH_UNIT = re.compile(r"[-+]?\d+([.,]\d+)? ?([^\d\s.,]\D*)")
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces, and with one way to store each accent."""
+    if not text.isascii() or "\0" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+        return text[2:-1]  # how exports keep Excel from dropping an ID's zeros
+    return text
+
+
+def as_text(value: object) -> str:
+    """A cell as a spreadsheet shows it."""
+    whole = isinstance(value, float) and value.is_integer()
+    return str(int(value)) if whole else str(value)  # type: ignore[call-overload]
+
+
+def warn_if_perhaps_missing(labels: Iterable[str], name: str, settled: set[str]) -> bool:
+    """Words such as "None" are kept, for they may name an arm."""
+    doubtful = sorted(v for v in labels if v.casefold() in _PERHAPS_MISSING and v not in settled)
+    if doubtful:
+        warn(
+            f"Column {show(name)} holds {listing(doubtful)}, which may be a label or mean a "
+            f"missing value. It was kept as a label. Pass not_missing={doubtful} if that is "
+            f"right, or na_values={doubtful} if not."
+        )
+    return bool(doubtful)
+
+
+def warn_if_na_is_a_code(labels: list[str], name: str) -> None:
+    """Beside "EU", "NA" is North America, and beside "CL" it is sodium."""
+    pairs = [label for label in labels if len(label) == 2 and label.isalpha() and label != "NO"]
+    if pairs and all(label.isupper() for label in labels):
+        warn(
+            f"Column {show(name)} holds 'NA' among codes such as {listing(sorted(pairs), 2)}. It "
+            "was read as missing. Pass na_values=['NA'] if that is right, or not_missing=['NA'] "
+            "if it is a code."
+        )
+
+
+def warn_of_lookalikes(labels: list[str], name: str) -> None:
+    """Warn of labels that were probably meant to be one."""
+    levels = pd.Index(sorted(labels), dtype=object)
+    warn_of_twins(levels, name)
+    levels = levels[~pd.Index([label.casefold() for label in levels], dtype=object).duplicated()]
+    plain = [unicodedata.normalize("NFKC", label).casefold().rstrip(".") for label in levels]
+    alike = pd.Index([" ".join(label.split()) for label in plain]).duplicated(keep=False)
+    if alike.any():
+        warn(
+            f"Column {show(name)} holds {listing(levels[alike])}, which are spelt almost alike. "
+            "They count as different levels."
+        )
+
+
+def warn_of_units(labels: list[str], name: str) -> None:
+    """Measurements such as "3.5 kg" would become the levels of a factor."""
+    if len(labels) <= 10 or not _WITH_UNIT.fullmatch(labels[0]):
+        return
+    matches = [match for match in map(_WITH_UNIT.fullmatch, labels) if match]
+    if len(matches) > 0.8 * len(labels) and any(match[1] for match in matches):
+        warn(
+            f"Column {show(name)} holds numbers with a unit, such as {labels[0]!r}, and was kept "
+            f"as text. Remove the unit, or pass text={[name]} if these are labels."
+        )

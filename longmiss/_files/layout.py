@@ -1,0 +1,244 @@
+"""Where the table lies in a grid of cells: its header, its rows and what surrounds them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from .._exceptions import DataError, listing, show, warn
+from .._typing import Array
+from .labels import MISSING, as_text, tidy
+from .numerals import is_numeral
+from .options import Options
+
+_TOP = 200  # rows that are searched for the header, or sampled to learn what a column holds
+_FOOT = 10
+_TOTAL = re.compile(
+    r"(grand |sub)?totals?|sum|mean|average|median|sd|summe|gesamt\w*|mittelwert|ergebnis|totaa?le?"
+    r"|somme|moyenne|summa|suma|итого|合计|合計",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A file's cells. An empty one is ``""``, and only a workbook has numbers."""
+
+    cells: Array  # (rows, columns)
+    rows: Array  # (rows,): their numbers in the file, from 1
+    lengths: Array | None  # (rows,): the cells that a text file spelt out
+    sep: str | None
+
+    def select(self, keep: Array | slice) -> "Grid":
+        lengths = None if self.lengths is None else self.lengths[keep]
+        return Grid(self.cells[keep], self.rows[keep], lengths, self.sep)
+
+
+def find_table(grid: Grid, options: Options) -> pd.DataFrame:
+    """The data's cells under their column names, indexed by their rows in the file."""
+    codes, distinct = pd.factorize(grid.cells.ravel())
+    cleaned = np.array([tidy(v) if isinstance(v, str) else v for v in distinct], dtype=object)
+    grid = Grid(cleaned[codes].reshape(grid.cells.shape), grid.rows, grid.lengths, grid.sep)
+    grid = grid.select((cleaned != "")[codes].reshape(grid.cells.shape).any(axis=1))
+    if len(grid.rows) == 0:
+        raise DataError("The file is empty.")
+    top = _find_header(grid) if options.header_row is None else _given(grid, options.header_row)
+    header = grid.cells[top]
+    inside = (grid.rows > grid.rows[top]) & (grid.rows >= (options.first_row or 0))
+    body = grid.select(inside & (grid.rows <= (options.last_row or np.inf)))
+    body = _without_repeats(body, header)
+    if len(body.rows) == 0:
+        raise DataError(f"The file has no rows of data below the header in row {grid.rows[top]}.")
+    if options.first_row is None:
+        _check_first(body)
+    if options.last_row is None:
+        _check_last(body)
+    if grid.lengths is not None:
+        _check_lengths(body, grid.lengths[top])
+    used = (header != "") | (body.cells != "").any(axis=0)
+    names = _names(header, used, grid.rows[top])
+    return pd.DataFrame(body.cells[:, used], index=body.rows, columns=names, dtype=object)
+
+
+def _given(grid: Grid, row: int) -> int:
+    if row not in grid.rows:
+        raise DataError(f"header_row= names row {row}, which is empty. Rows count from 1.")
+    return int(np.searchsorted(grid.rows, row))
+
+
+def _numeric(cells: Array) -> Array:
+    flags = [not isinstance(cell, str) or is_numeral(cell) for cell in cells.ravel()]
+    return np.array(flags, dtype=bool).reshape(cells.shape)
+
+
+def _find_header(grid: Grid) -> int:
+    """The first row that is as wide as the data. Titles and notes above it are narrower."""
+    cells = grid.cells[:_TOP]
+    filled, numeric = cells != "", _numeric(cells)
+    counts = filled.sum(axis=1)
+    wordy = ~numeric.any(axis=1)
+    widest = int(np.argmax(counts))
+    data_counts = np.sort(counts[~wordy])
+    if len(data_counts) == 0:
+        return widest
+    usual = data_counts[len(data_counts) // 2]
+    first = int(np.argmax(~wordy & (counts >= usual)))
+    # Words that stand below data are data, however wide their row.
+    is_data = ~wordy & (counts > max(2, usual / 2)) if usual > 2 else ~wordy & (counts >= usual)
+    if wordy[widest] and is_data[:widest].sum() < min(3, is_data[widest:].sum()):
+        below_gap = widest == 0 or grid.rows[widest] > grid.rows[widest - 1] + 1
+        if below_gap or not is_data[:widest].any():
+            return widest
+    above = np.where(wordy[:first], counts[:first], 0)
+    best = int(np.argmax(above)) if first else 0
+    if first and above[best] >= usual:
+        return best
+    if counts[first] == counts.max() and _names_visits(cells[first:], numeric[first]):
+        start = first
+    else:
+        start = int(np.argmax(is_data | (np.arange(len(cells)) == first)))
+        # R and pandas leave the name of their index blank.
+        if start and above[best] >= max(usual - 1, 1) and wordy[best:start].all():
+            return best
+        if (
+            start
+            and counts[start - 1] >= max(2, usual - 1)
+            and _names_visits(cells[start - 1 :], numeric[start - 1])
+        ):
+            return start - 1
+        if not _names_visits(cells[start:], numeric[start]):
+            raise DataError(
+                f"No row of column names was found: row {grid.rows[start]} looks like data "
+                f"({listing(cells[start][filled[start]])}). Add a row that names every column, "
+                "or say which row does, as in header_row=1."
+            )
+    return start
+
+
+def _names_visits(cells: Array, numeric: Array) -> bool:
+    """Whether the first row is a header such as ``id, arm, 0, 4, 12``."""
+    header = cells[0]
+    words = ~numeric & (header != "")
+    try:
+        visits = [float(str(cell).replace(",", ".")) for cell in header[numeric]]
+    except ValueError:
+        return False
+    if len(visits) < 2 or not words.any() or numeric[np.argmax(header != "")]:
+        return False
+    if any(a >= b for a, b in pairwise(visits)) or (cells[1:, words] == header[words]).any():
+        return False
+    # "S01" above "S02" is a subject, not a name.
+    shapes = np.vectorize(lambda cell: re.sub(r"\d+", "0", str(cell)))(cells[:5, words])
+    return not (shapes[1:] == shapes[0]).any()
+
+
+def _without_repeats(body: Grid, header: Array) -> Grid:
+    column = int(np.argmax(header != ""))
+    repeats = body.cells[:, column] == header[column]
+    repeats[repeats] = (body.cells[repeats] == header).all(axis=1)
+    if not repeats.any():
+        return body
+    warn(f"Row {listing(body.rows[repeats])} repeats the column names, and was left out.")
+    return body.select(~repeats)
+
+
+def _stands_out(body: Grid, position: int, sample: slice) -> Array:
+    """(columns,): a row's words that occur once, in columns that otherwise hold numbers."""
+    row, others = body.cells[position], body.cells[sample]
+    words = np.array([cell not in MISSING for cell in row]) & ~_numeric(row)
+    for column in np.flatnonzero(words):
+        known = np.array([cell for cell in others[:, column] if cell not in MISSING], dtype=object)
+        words[column] = (
+            _numeric(known).sum() > len(known) / 2
+            and (body.cells[:, column] == row[column]).sum() == 1
+        )
+    return words
+
+
+def _check_first(body: Grid) -> None:
+    row, number = body.cells[0], body.rows[0]
+    if not _numeric(row).any() and _stands_out(body, 0, slice(1, _TOP)).any():
+        raise DataError(
+            f"Row {number} looks like units or a second header, not data: "
+            f"{listing(row[row != ''])}. Pass first_row={number + 1} to leave it out, "
+            f"header_row={number} to take the names from it, or first_row={number} to keep it."
+        )
+
+
+def _check_last(body: Grid) -> None:
+    count = len(body.rows)
+    for position in range(max(1, count - _FOOT), count):
+        if _is_total(body, position) or _is_note(body, position):
+            row, number = body.cells[position], body.rows[position]
+            raise DataError(
+                f"Row {number} looks like a total or a note, not data: {listing(row[row != ''])}. "
+                f"Pass last_row={body.rows[position - 1]} to stop above it, or "
+                f"last_row={body.rows[-1]} to keep every row."
+            )
+
+
+def _is_total(body: Grid, position: int) -> bool:
+    row = body.cells[position]
+    column = int(np.argmax(row != ""))
+    named = _TOTAL.fullmatch(str(row[column]).rstrip(":. "))
+    return bool(named) and (body.cells[:, column] == row[column]).sum() == 1
+
+
+def _is_note(body: Grid, position: int) -> bool:
+    """A lone text that is unlike the rest of its column, with no data below it."""
+    filled = body.cells[position:] != ""
+    if filled.sum(axis=1).max() > 1 or (body.cells[:position][-_TOP:] != "").sum(axis=1).max() < 2:
+        return False
+    column = int(np.argmax(filled[0]))
+    cell = body.cells[position, column]
+    if not isinstance(cell, str) or cell in MISSING or is_numeral(cell):
+        return False
+    above = body.cells[:position, column][-_TOP:]
+    return _outline(cell) not in {_outline(str(other)) for other in above}
+
+
+def _outline(text: str) -> str:
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text))
+
+
+def _check_lengths(body: Grid, width: int) -> None:
+    """A separator too many or too few moves values into the wrong columns."""
+    assert body.lengths is not None
+    beyond = (body.cells[:, width:] != "").any(axis=1)
+    if beyond.any():
+        position = int(np.argmax(beyond))
+        raise DataError(
+            f"Row {body.rows[position]} has {body.lengths[position]} cells, but the header has "
+            f"{width}. Name every column, and put quotation marks around a value that holds "
+            f"{body.sep!r}. If that is not the separator, pass sep=."
+        )
+    uneven = body.lengths != width
+    if uneven.any() and not (body.lengths == max(width, body.lengths[0])).all():
+        warn(
+            f"The header has {width} cells, but row {listing(body.rows[uneven])} has another "
+            "number. Cells were matched to columns from the left: check that none has moved."
+        )
+
+
+def _names(header: Array, used: Array, row: int) -> list[str]:
+    columns = np.flatnonzero(used)
+    names = [" ".join(as_text(header[k]).split()) or f"Unnamed: {k}" for k in columns]
+    unnamed = [k + 1 for k in columns[1:] if header[k] == ""]
+    if unnamed:
+        warn(
+            f"Column number {listing(unnamed)} holds values, but has no name in row {row}. "
+            "If the names are in another row, pass header_row=."
+        )
+    check_names(names, f" in row {row}", " If the names are in another row, pass header_row=.")
+    return names
+
+
+def check_names(names: list[str], place: str = "", advice: str = "") -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise DataError(
+                f"{count} columns are named {show(name)}{place}. Give each its own name.{advice}"
+            )

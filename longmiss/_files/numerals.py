@@ -1,0 +1,97 @@
+"""Numbers as people write them, and which of "." and "," is the decimal mark."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .._exceptions import DataError, show
+
+_OTHER = {".": ",", ",": "."}
+_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2009": " ", "\u2019": "'"}
+    | {chr(ord(character) + 0xFEE0): character for character in "0123456789+-.,"}  # full-width
+)
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?P<by>[{_OTHER[mark]} '])\d{{3}}(?:(?P=by)\d{{3}})*"
+    digits = rf"(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+"
+    return re.compile(rf"[-+]?(?:(?:{digits})(?:[eE][-+]?\d+)?|Inf|inf|Infinity)", re.ASCII)
+
+
+_NUMBER = {mark: _pattern(mark) for mark in _OTHER}
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", other: "", " ": "", "'": ""}) for mark, other in _OTHER.items()
+}
+
+
+def _plain(text: str) -> str:
+    return text if text.isascii() else text.translate(_PLAIN)
+
+
+def is_numeral(text: str) -> bool:
+    """Whether the text is a number with either decimal mark."""
+    text = _plain(text)
+    return bool(_NUMBER["."].fullmatch(text) or _NUMBER[","].fullmatch(text))
+
+
+def parse(text: str, mark: str) -> float | None:
+    text = _plain(text)
+    return float(text.translate(_TO_PYTHON[mark])) if _NUMBER[mark].fullmatch(text) else None
+
+
+@dataclass
+class Evidence:
+    """What some cells show of their decimal mark."""
+
+    certain: dict[str, int]  # cells that are numbers with one mark only, such as "3,5"
+    grouped: set[str]  # marks that separate thousands beyond doubt, as in "1.234,5"
+    doubtful: dict[str, str]  # for a mark, a cell such as "1,234"
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> "Evidence":
+        found = cls({".": 0, ",": 0}, set(), {})
+        for original in texts:
+            text = _plain(original)
+            if "." not in text and "," not in text:
+                continue
+            marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(text)]
+            if len(marks) == 2:
+                found.doubtful.setdefault("." if "." in text else ",", original)
+            elif marks:
+                found.certain[marks[0]] += 1
+                if _OTHER[marks[0]] in text:
+                    found.grouped.add(_OTHER[marks[0]])
+        return found
+
+    @classmethod
+    def pooled(cls, parts: list["Evidence"]) -> "Evidence":
+        certain = {mark: sum(part.certain[mark] for part in parts) for mark in _OTHER}
+        return cls(certain, set().union(*(part.grouped for part in parts)), {})
+
+    @property
+    def marks(self) -> list[str]:
+        """The marks in use, the commoner first."""
+        return sorted((m for m in _OTHER if self.certain[m]), key=lambda m: -self.certain[m])
+
+
+def decimal_mark(column: Evidence, file: Evidence, sep: str | None) -> tuple[str, str | None]:
+    """A column's mark, and a cell that it would be a guess to read with it.
+
+    A wrong guess is a factor of a thousand, so "1,234" is 1234 only in a file that has a number
+    such as "1,234.5", and 1.234 only in one that has a number such as "3,5".
+    """
+    marks = column.marks or file.marks
+    mark = marks[0] if marks else "."
+    settled = bool(column.marks) or len(marks) == 1 or (not marks and sep != ";")
+    for used, cell in column.doubtful.items():
+        if not settled or (used != mark and used not in file.grouped):
+            return mark, cell
+    return mark, None
+
+
+def ambiguous_number(cell: str, name: str, row: int) -> DataError:
+    return DataError(
+        f"Column {show(name)} holds {cell!r} in row {row}, which is ambiguous. Pass decimal='.' "
+        f"to read it as {parse(cell, '.'):g}, or decimal=',' to read it as {parse(cell, ','):g}."
+    )

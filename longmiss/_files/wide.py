@@ -1,0 +1,234 @@
+"""From one row per subject to one row per subject and visit."""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .._data import columns as cols
+from .._data.panel import MAX_CELLS
+from .._data.visits import MAX_VISITS, order_labels
+from .._exceptions import DataError, listing, show, warn
+from .._options import as_list
+
+_NUMBER = r"-?\d+(?:[.,]\d+)?"
+_NAMED_VISIT = re.compile(rf"[^\W\d_]+[ _.]?{_NUMBER}|baseline|screening", re.IGNORECASE)
+
+_Sources: TypeAlias = dict[Any, Hashable]  # each visit's column
+
+
+def wide_to_long(
+    data: pd.DataFrame,
+    *,
+    outcome: str | Iterable[str],
+    subject: Hashable,
+    time: Hashable = "time",
+    columns: Iterable[Hashable] | Mapping[Hashable, Any] | None = None,
+    keep: Iterable[Hashable] | None = None,
+) -> pd.DataFrame:
+    """Turn columns such as ``y_0, y_4, y_12`` into one row per subject and visit.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row per subject.
+    outcome : str or list of str
+        What the repeated columns' names start with, and so the name of the long column: ``"y"``
+        for ``y_4``, ``y4``, ``y.4``, ``y_week4`` or ``y_baseline``. Give several for several
+        repeated measurements.
+    subject : str
+        The column that identifies the subjects.
+    time : str, default "time"
+        The name of the new column of visits.
+    columns : list or dict, optional
+        For one outcome whose columns are named in another way: the columns in visit order, or a
+        dict from each column to its visit.
+    keep : list of str, optional
+        Columns that start with the outcome's name, but are no visits. ``keep=["y_0"]`` makes the
+        baseline a covariate.
+
+    Returns
+    -------
+    DataFrame
+        A row for every subject and visit, with NaN at a missed one. The other columns are
+        repeated. Visits are numbers, or else an ordered categorical.
+
+    Examples
+    --------
+    >>> wide = pd.DataFrame({"id": ["a", "b"], "y_0": [5.0, 6.0], "y_12": [7.0, None]})
+    >>> longmiss.wide_to_long(wide, outcome="y", subject="id", time="week")
+      id  week    y
+    0  a     0  5.0
+    1  a    12  7.0
+    2  b     0  6.0
+    3  b    12  NaN
+    """
+    return lengthen(data, outcome, subject, time, columns, keep).reset_index(drop=True)
+
+
+def lengthen(
+    data: pd.DataFrame, outcome: Any, subject: Hashable, time: Hashable, columns: Any, keep: Any
+) -> pd.DataFrame:
+    """The long frame, each row with the index of the wide row that it came from."""
+    cols.check_frame(data)
+    stubs, keep = as_list(outcome), as_list(keep)
+    if not stubs or not all(isinstance(stub, str) and stub for stub in stubs):
+        raise ValueError(f"outcome must be a name, or a list of names; got {show(outcome)}.")
+    _check_subjects(cols.get_column(data, subject, "subject="))
+    for name in keep:
+        cols.get_column(data, name, "keep=")
+    if columns is None:
+        sources = _find(data, stubs, [subject, *keep])
+        visits = _in_order({visit for found in sources.values() for visit in found}, stubs)
+    elif len(stubs) > 1:
+        raise ValueError(f"columns= serves one outcome; got {listing(stubs)}.")
+    else:
+        sources = {stubs[0]: _listed(columns, stubs[0], [subject, *keep])}
+        visits = list(sources[stubs[0]])
+        visits = sorted(visits) if all(map(cols.is_number, visits)) else visits
+    _check_size(len(data), len(visits))
+    fixed = data.loc[:, ~data.columns.isin([c for s in sources.values() for c in s.values()])]
+    _check_new_names(fixed, [time, *stubs])
+    long = fixed.take(np.repeat(np.arange(len(data)), len(visits))).copy()
+    position = np.tile(np.arange(len(visits)), len(data))
+    if all(map(cols.is_number, visits)):
+        long[time] = cols.whole_if_possible(np.array(visits))[position]
+    else:
+        long[time] = pd.Categorical.from_codes(position, visits, ordered=True)
+    for stub, found in sources.items():
+        long[stub] = _stack(data, [found.get(visit) for visit in visits])
+    return long
+
+
+def _check_subjects(ids: pd.Series) -> None:
+    if ids.hasnans:
+        raise DataError(
+            f"Column {show(ids.name)} is missing in row {listing(ids.index[ids.isna()])}. "
+            "Every row needs a subject."
+        )
+    if not ids.is_unique:
+        raise DataError(
+            f"Subject {listing(ids[ids.duplicated()].unique())} has more than one row, but wide "
+            "data has one row per subject. If IDs restart in each arm or centre, combine the "
+            "columns into one ID."
+        )
+
+
+def _check_size(n_subjects: int, n_visits: int) -> None:
+    if n_visits > MAX_VISITS:
+        raise DataError(f"The columns give {n_visits:,} visits, and the limit is {MAX_VISITS}.")
+    if n_subjects * n_visits > MAX_CELLS:
+        raise DataError(
+            f"{n_subjects:,} subjects by {n_visits} visits make {n_subjects * n_visits:,} rows, "
+            f"and the limit is {MAX_CELLS:,}."
+        )
+
+
+def _check_new_names(fixed: pd.DataFrame, names: list[Hashable]) -> None:
+    for position, name in enumerate(names):
+        if name in fixed.columns or name in names[:position]:
+            raise DataError(
+                f"The long data would have two columns named {show(name)}. Rename the one in the "
+                "wide data, or choose another name for the new one."
+            )
+
+
+def _split(name: Hashable, stub: str) -> tuple[bool, Any]:
+    """Whether a column's name starts with the stub as a word, and the visit that follows."""
+    match = re.fullmatch(rf"{re.escape(stub)}([ _.-]?)(.+)", str(name).strip(), re.IGNORECASE)
+    if not match:
+        return False, None
+    separated, rest = bool(match[1]) or not stub[-1].isalnum(), match[2].strip()
+    if re.fullmatch(_NUMBER, rest) and (separated or not stub[-1].isdigit()):
+        return True, _number(rest)
+    return separated, rest if separated and _NAMED_VISIT.fullmatch(rest) else None
+
+
+def _number(text: str) -> float:
+    value = float(text.replace(",", "."))
+    return int(value) if value.is_integer() else value
+
+
+def _find(data: pd.DataFrame, stubs: list[str], fixed: list[Hashable]) -> dict[str, _Sources]:
+    sources: dict[str, _Sources] = {stub: {} for stub in stubs}
+    doubtful = []
+    for name in data.columns.drop(fixed):
+        # The longest stub has the first claim, and then one in the same letter case.
+        claims = sorted(stubs, key=lambda stub: (-len(stub), not str(name).startswith(stub)))
+        splits = [(stub, *_split(name, stub)) for stub in claims]
+        found = [(stub, visit) for stub, _, visit in splits if visit is not None]
+        if found:
+            _assign(sources[found[0][0]], found[0][1], name)
+        elif any(starts for _, starts, _ in splits):
+            doubtful.append(name)
+    for stub, found_columns in sources.items():
+        if not found_columns:
+            raise DataError(
+                f"No column is named like {stub + '_4'!r}, with {stub!r} and then a visit. The "
+                f"data has {listing(data.columns, 12)}. If the visits' columns are named in "
+                "another way, list them in columns=."
+            )
+    if doubtful:
+        warn(
+            f"Column {listing(doubtful)} starts like the repeated columns, but names no visit, so "
+            f"it was kept as it is. Pass keep={doubtful} if that is right, or list every visit's "
+            "column in columns=."
+        )
+    return sources
+
+
+def _assign(sources: _Sources, visit: Any, name: Hashable) -> None:
+    if visit in sources:
+        raise DataError(
+            f"Columns {show(sources[visit])} and {show(name)} both stand for visit {show(visit)}."
+        )
+    sources[visit] = name
+
+
+def _in_order(visits: set[Any], stubs: list[str]) -> list[Any]:
+    labels = pd.Index(sorted(visits, key=str), dtype=object)
+    try:
+        return list(order_labels(labels, stubs[0]))
+    except DataError:
+        raise DataError(
+            f"The columns of {listing(stubs)} end in {listing(labels, 8)}, which gives no order. "
+            "List the visits' columns in order in columns=, or name those that are no visits in "
+            "keep=."
+        ) from None
+
+
+def _listed(columns: Any, stub: str, fixed: list[Hashable]) -> _Sources:
+    names = as_list(columns)
+    if not names or isinstance(columns, set):
+        raise ValueError(f"columns must list the visits' columns in order; got {show(columns)}.")
+    if both := [name for name in names if name in fixed]:
+        raise DataError(f"columns= names {listing(both)}, as subject= or keep= does too.")
+    if isinstance(columns, Mapping):
+        visits = list(columns.values())
+    else:
+        visits = [
+            _number(str(name)) if re.fullmatch(_NUMBER, str(name)) else _split(name, stub)[1]
+            for name in names
+        ]
+        if not all(map(cols.is_number, visits)) or visits != sorted(visits):
+            visits = [str(name) for name in names]
+    sources: _Sources = {}
+    for name, visit in zip(names, visits, strict=True):
+        _assign(sources, visit, name)
+    return sources
+
+
+def _stack(data: pd.DataFrame, names: list[Hashable]) -> Any:
+    """The columns' values, a subject's visits together. ``None`` is a visit without a column."""
+    parts = [None if name is None else cols.get_column(data, name, "columns=") for name in names]
+    # An empty column has no type of its own to impose on the others.
+    typed = [part for part in parts if part is not None and part.notna().any()]
+    blank = (typed[0].iloc[:0] if typed else pd.Series(dtype=float)).reset_index(drop=True)
+    filled = [
+        part if part is not None and part.notna().any() else blank.reindex(range(len(data)))
+        for part in parts
+    ]
+    order = np.arange(len(data) * len(names)).reshape(len(names), -1).T.ravel()
+    return pd.concat(filled, ignore_index=True).array.take(order)
