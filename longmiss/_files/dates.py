@@ -12,12 +12,23 @@ _TIME = r"(?:[ T](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?))?"
 _YEAR = r"(?:1[89]|2[01])\d\d"
 _YEAR_FIRST = re.compile(rf"({_YEAR})[-/](\d\d?)[-/](\d\d?){_TIME}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-./](\d\d?)[-./]({_YEAR}|(?<=[./])\d\d){_TIME}", re.ASCII)
+_MONTH_NAMED = re.compile(rf"(\d\d?)[- ]?([A-Za-z]{{3,9}})[- ]?({_YEAR}){_TIME}", re.ASCII)
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name: str(number)
+    for number, month in enumerate(_MONTH_NAMES.split(), 1)
+    for name in (month, month[:3])
+}
 
 
 def parse_dates(labels: list[str], name: str, dayfirst: bool | None) -> Array | None:
     """The labels as ``datetime64``, or ``None`` unless every one is a date."""
     if parts := _parts(labels, _YEAR_FIRST):
         return _assemble(parts)
+    if parts := _parts(labels, _MONTH_NAMED):  # "15 Jan 2024", or SAS's "15JAN2024"
+        return _assemble([(y, _MONTHS.get(m.lower(), "0"), d, time) for d, m, y, time in parts])
     if not (parts := _parts(labels, _YEAR_LAST)):
         return None
     day_first = _assemble([(year, month, day, time) for day, month, year, time in parts])

@@ -79,11 +79,12 @@ def decimal_mark(column: Evidence, file: Evidence, sep: str | None) -> tuple[str
     """A column's mark, and a cell that it would be a guess to read with it.
 
     A wrong guess is a factor of a thousand, so "1,234" is 1234 only in a file that has a number
-    such as "1,234.5", and 1.234 only in one that has a number such as "3,5".
+    such as "1,234.5", and 1.234 only in one that has a number such as "3,5". "1.234"
+    needs such evidence too, unless commas separate the columns.
     """
     marks = column.marks or file.marks
     mark = marks[0] if marks else "."
-    settled = bool(column.marks) or len(marks) == 1 or (not marks and sep != ";")
+    settled = bool(column.marks) or len(marks) == 1 or (not marks and sep == ",")
     for used, cell in column.doubtful.items():
         if not settled or (used != mark and used not in file.grouped):
             return mark, cell

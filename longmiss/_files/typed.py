@@ -28,6 +28,8 @@ def read_statistical(path: Path, reader: str, kind: str, options: Options) -> pd
                 width = sum(about.variable_storage_width.values())
                 n_rows = path.stat().st_size // max(width, about.number_columns, 1)
             check_cells(n_rows * about.number_columns, about.number_columns)
+            if reader == "xport":
+                _check_transport(path, sum(about.variable_storage_width.values()))
             frame, about = read(str(path), **settings)
         except Exception as error:
             if isinstance(error, UnicodeError) or "encoding" in str(error):
@@ -37,6 +39,18 @@ def read_statistical(path: Path, reader: str, kind: str, options: Options) -> pd
                 ) from error
             raise
     return _finish(frame, about.variable_value_labels, options)
+
+
+def _check_transport(path: Path, width: int) -> None:
+    """The format counts no rows, so only its padding shows that a file is whole."""
+    content = path.read_bytes()
+    count = content.count(b"HEADER RECORD*******MEMB")
+    if count > 1:
+        raise DataError(f"{path.name!r} holds {count} data sets. Export one to a file of its own.")
+    start = content.index(b"HEADER RECORD*******OBS") + 80
+    spare = (len(content) - start) % width
+    if len(content) % 80 or content[len(content) - spare :].strip(b" \0"):
+        raise ValueError("it ends in the middle of a record")
 
 
 def read_parquet(path: Path, options: Options) -> pd.DataFrame:
