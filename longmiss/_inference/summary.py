@@ -38,7 +38,9 @@ def format_value(value: object, column: object = "") -> str:
         return f"{number:.4f}" if number >= 1e-3 else f"{number:.1e}" if number else "<1e-300"
     if column.startswith("df"):
         return f"{number:.0f}" if number == round(number) or number >= 1e3 else f"{number:.1f}"
-    if column in ("t", "F") and abs(number) < 1e6:
+    if column.startswith("percent"):
+        return f"{number:.1f}" if number == 0 or abs(number) >= 0.05 else f"{number:.1g}"
+    if column in ("t", "F", "chi2") and abs(number) < 1e6:
         return f"{number:.2f}"
     if number and not 1e-4 <= abs(number) < 1e7:
         return f"{number:.3e}"
