@@ -1,0 +1,186 @@
+"""What each command asks of the library."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import longmiss
+
+from .._data.formula import Formula
+from .._execution import resolve_seed
+from .._inference.summary import Summary
+from . import flags
+from .call import Call, number_or_text
+from .filling import Filling
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Findings:
+    summary: Summary
+    plots: dict[str, Callable[[], Figure]] = field(default_factory=dict)  # by caption
+    seed: int | None = None
+    data: pd.DataFrame | None = None  # what CSV and xlsx hold in place of the summary's tables
+
+
+def describe(call: Call) -> Findings:
+    options = call.pick([*flags.OUTCOME, *flags.DESCRIBE])
+    found = longmiss.describe_missing(call.data, **call.layout(), **options)
+    plots: dict[str, Callable[[], Figure]] = {
+        "The commonest patterns of observed and missed visits": found.plot_patterns,
+        "Subjects who have not dropped out": found.plot_retention,
+        "Mean outcome, by the last visit attended": found.plot_profiles,
+    }
+    return Findings(found.summary(), plots)
+
+
+def mmrm(call: Call) -> Findings:
+    call.check_needs(flags.LSMEANS)
+    model = _model(longmiss.MMRM, call, call.pick(flags.MMRM_MODEL))
+    res = model.fit(**call.pick(flags.MMRM_FIT))
+    findings = Findings(res.summary(**call.pick(flags.ALPHA)))
+    typ = call.given.get("typ", 3)
+    _put_first(findings.summary, {f"Type {'I' * typ} tests": res.anova(typ)})
+    _add_lsmeans(findings, res, call)
+    findings.plots["Normalised residuals"] = res.plot_residuals
+    return findings
+
+
+def selection(call: Call) -> Findings:
+    call.check_needs(flags.LSMEANS)
+    options, fit = call.pick(flags.SELECTION_MODEL), call.pick(flags.SELECTION_FIT)
+    if "dropout_times" in options:
+        options["dropout_times"] = call.labels(
+            call.given["time"], options["dropout_times"], "time="
+        )
+    if "fixed" in fit:
+        fit["fixed"] = {name: number_or_text(v[-1]) for name, v in call.pairs("fixed").items()}
+    res = _model(longmiss.DiggleKenward, call, options).fit(rng=call.given.get("seed"), **fit)
+    findings = Findings(res.summary(**call.pick(flags.ALPHA)), seed=res.seed)
+    _add_lsmeans(findings, res, call)
+    findings.plots["The fitted dropout model"] = res.plot_dropout
+    findings.plots["Normalised residuals"] = res.plot_residuals
+    if fit.get("method", "sem") == "sem":
+        findings.plots["The chains of stochastic EM"] = res.plot_trace
+    return findings
+
+
+def anova(call: Call) -> Findings:
+    call.check_needs(flags.PAIRWISE)
+    res = _model(longmiss.DualBalanceAnova, call, {}).fit(**call.pick(flags.ANOVA_FIT))
+    summary = res.summary(**call.pick(flags.ALPHA))
+    if factor := call.given.get("pairwise"):
+        options = {"adjust": "holm", **call.pick(["by", "alpha"]), **_contrasts(call, factor)}
+        summary.tables[_title("Pairwise differences", options)] = res.pairwise(factor, **options)
+    return Findings(summary, {"Raw and corrected means": res.plot})
+
+
+def impute(call: Call) -> Findings:
+    options, layout = call.pick([*flags.OUTCOME, *flags.IMPUTE]), call.layout()
+    if "bounds" in options:
+        bounds = [None if word == "none" else number_or_text(word) for word in options["bounds"]]
+        options["bounds"] = bounds[0] if len(bounds) == 1 and bounds[0] else tuple(bounds)
+    seed = resolve_seed(call.given.get("seed"))
+    filled = longmiss.impute(call.data, **layout, **options, rng=seed)
+    filling = Filling.of(call.data, filled, options["outcome"], layout)
+    summary = filling.summary(options["method"])
+    if not any(path.lower().endswith((".csv", ".xlsx")) for path in call.given.get("output", [])):
+        summary.notes.append("The filled data was not saved. Add --output with a csv or xlsx file.")
+    plots = {"Mean outcome, before and after filling": filling.plot}
+    return Findings(summary, plots, seed if "hot_deck" in options["method"] else None, filled)
+
+
+def _model(kind: Any, call: Call, options: dict[str, Any]) -> Any:
+    return kind.from_formula(call.given["formula"], call.data, **call.layout(), **options)
+
+
+def _put_first(summary: Summary, tables: dict[str, pd.DataFrame]) -> None:
+    summary.tables = {
+        title: table for title, table in tables.items() if len(table)
+    } | summary.tables
+
+
+def _contrasts(call: Call, factor: str) -> dict[str, Any]:
+    options = call.pick(flags.CONTRASTS)
+    if "reference" in options:
+        (options["reference"],) = call.labels(factor, [options["reference"]], "the comparison")
+    return options
+
+
+def _title(what: str, options: dict[str, Any]) -> str:
+    adjusted = f" ({options['adjust'].title()}-adjusted)" if options.get("adjust") else ""
+    return f"{what}, with {100 * (1 - options.get('alpha', 0.05)):g}% intervals{adjusted}"
+
+
+def _add_lsmeans(findings: Findings, res: Any, call: Call) -> None:
+    if not (factor := call.given.get("lsmeans")):
+        return
+    options, time = call.pick(["weights", "alpha"]), call.given["time"]
+    if "at" in call.given:
+        options["at"] = {k: call.labels(k, words, "at=") for k, words in call.pairs("at").items()}
+    by_visit = factor != time and time in Formula(call.given["formula"], call.data, {}).columns
+    by = call.given.get("by", [time] if by_visit else [])
+    contrasts = {**options, **_contrasts(call, factor)}
+    tables = {
+        _title("LS-means", options): res.lsmeans(factor, by=by, **options),
+        _title("Differences", contrasts): res.lsmeans_diff(factor, by=by, **contrasts),
+    }
+    _put_first(findings.summary, tables)
+    findings.summary.facts["LS-means"] = "; ".join(
+        [f"{options.get('weights', 'equal')} weights", *call.given.get("at", [])]
+    )
+    if len(by) == 1 or not (by or by_visit):
+        along = by[0] if by else None
+        findings.plots["LS-means"] = partial(res.plot_lsmeans, factor, by=along, **options)
+
+
+@dataclass(frozen=True)
+class Command:
+    run: Callable[[Call], Findings]
+    purpose: str
+    sections: dict[str, flags.Flags]  # under their headings in the help
+
+
+_MODEL = flags.FORMULA | flags.LAYOUT
+COMMANDS = {
+    "describe": Command(
+        describe,
+        "count, test and plot what is missing",
+        {"data": flags.OUTCOME | flags.LAYOUT | flags.DESCRIBE},
+    ),
+    "mmrm": Command(
+        mmrm,
+        "fit a mixed model for repeated measures",
+        {
+            "model": _MODEL | flags.MMRM_MODEL,
+            "fit": flags.MMRM_FIT | flags.MMRM_TESTS | flags.ALPHA,
+            "LS-means": flags.LSMEANS,
+        },
+    ),
+    "selection": Command(
+        selection,
+        "fit the Diggle-Kenward selection model for informative dropout",
+        {
+            "model": _MODEL | flags.SELECTION_MODEL,
+            "fit": flags.SELECTION_FIT | flags.SEED | flags.ALPHA,
+            "LS-means": flags.LSMEANS,
+        },
+    ),
+    "anova": Command(
+        anova,
+        "run a repeated-measures ANOVA that keeps incomplete subjects",
+        {"model": _MODEL | flags.ANOVA_FIT | flags.ALPHA, "comparisons": flags.PAIRWISE},
+    ),
+    "impute": Command(
+        impute,
+        "fill each missing outcome with one value",
+        {"data": flags.OUTCOME | flags.LAYOUT, "imputation": flags.IMPUTE | flags.SEED},
+    ),
+}

@@ -1,0 +1,132 @@
+"""The flags, in groups that each go to one library function. Defaults are the library's."""
+
+import argparse
+from typing import Any, TypeAlias
+
+from .._single_imputation.methods import METHODS
+
+Flags: TypeAlias = dict[str, dict[str, Any]]  # an argument's name, and argparse's settings
+
+
+def _one(metavar: str, text: str, **more: Any) -> dict[str, Any]:
+    return {"metavar": metavar, "help": text, **more}
+
+
+def _many(metavar: str, text: str, **more: Any) -> dict[str, Any]:
+    return _one(metavar, text, **{"nargs": "+", "action": "extend", **more})
+
+
+def _switch(text: str) -> dict[str, Any]:
+    return {"action": argparse.BooleanOptionalAction, "help": text}
+
+
+def _separator(text: str) -> str:
+    return "\t" if text in ("tab", r"\t") else text
+
+
+def _choice_or_none(text: str) -> str | None:
+    return None if text == "none" else text
+
+
+LAYOUT = {
+    "subject": _one("COLUMN", "the column that identifies subjects", required=True),
+    "time": _one("COLUMN", "the column of visits", required=True),
+    "visits": _many("VISIT", "the schedule in order, with any visits that nobody attended"),
+}
+OUTCOME = {"outcome": _one("COLUMN", "the column of outcomes", required=True)}
+FORMULA = {"formula": _one("FORMULA", 'as in "y ~ arm * C(week)"; run as Python', required=True)}
+ALPHA = {"alpha": _one("ALPHA", "one minus the intervals' level (0.05)", type=float)}
+SEED = {"seed": _one("N", "makes random draws repeatable; else one is drawn and shown", type=int)}
+OUTPUT = {"output": _many("FILE", "files to write, ending in .html, .tex, .csv or .xlsx")}
+
+READING = {
+    "sheet": _one("SHEET", "a workbook's sheet, by name or by position from 1"),
+    "header_row": _one("ROW", "the row of column names, counted from 1", type=int),
+    "first_row": _one("ROW", "the first row of data", type=int),
+    "last_row": _one("ROW", "the last row of data", type=int),
+    "encoding": _one("NAME", "such as cp1250"),
+    "sep": _one("CHARACTER", "what separates columns, such as ';' or tab", type=_separator),
+    "decimal": _one("MARK", "the decimal mark: . or ,"),
+    "dayfirst": _switch("whether 01/02/2024 is the first of February"),
+    "na_values": _many("VALUE", "values that mean missing, or COLUMN=VALUE pairs"),
+    "not_missing": _many("VALUE", "words such as None that are labels, or COLUMN=VALUE pairs"),
+    "text": _many("COLUMN", "columns to keep as text"),
+    "value_labels": _many("COLUMN", "the SPSS or Stata columns to label; none if empty", nargs="*"),
+}
+WIDE = {
+    "wide": _many("NAME", "what the repeated columns start with: y for y_0, y_4, y_12"),
+    "columns": _many("COLUMN", "the visits' columns in order, or COLUMN=VISIT pairs"),
+    "keep": _many("COLUMN", "columns that start alike, but are no visits"),
+}
+
+DESCRIBE = {
+    "by": _one("COLUMN", "the arm, or another group"),
+    "covariates": _many("COLUMN", "the columns whose missing values are counted (all)"),
+}
+COVARIANCE = {
+    "cov_struct": _one(
+        "NAME", "us, cs, csh, ar1, ar1h, toep, toeph, ad, adh, exponential, independent or diagonal"
+    ),
+    "re_formula": _one("FORMULA", 'random effects, as in "1 + week"'),
+    "cov_groups": _one("COLUMN", "fit one covariance for each level"),
+}
+MMRM_MODEL = {**COVARIANCE, "missing": _one("RULE", "for a missing covariate: drop or raise")}
+MMRM_FIT = {
+    "reml": _switch("restricted maximum likelihood (the default)"),
+    "df_method": _one(
+        "NAME", "satterthwaite, kenward-roger, kenward-roger-linear, between-within or residual"
+    ),
+    "cov_type": _one("NAME", "standard errors: model, cr0, cr2 or cr3"),
+}
+MMRM_TESTS = {"typ": _one("N", "the type of the tests of terms: 3 or 2", type=int)}
+SELECTION_MODEL = {
+    **COVARIANCE,
+    "dropout": _one("FORMULA", 'the dropout model ("previous + current")'),
+    "dropout_times": _many("VISIT", "the visits at which dropout is possible"),
+    "intermittent": _one("RULE", "for gaps: mar, drop, truncate or raise"),
+    "missing": _one("RULE", "for a missing covariate: impute, drop or raise"),
+    "auxiliary": _many("COLUMN", "extra columns for imputing covariates"),
+}
+SELECTION_FIT = {
+    "method": _one("NAME", "sem (stochastic EM) or ml"),
+    "fixed": _many("NAME=VALUE", "parameters to hold, as in dropout.current=0"),
+    "imputation": _one("NAME", "for covariates: pmm or regression"),
+    "n_imputations": _one("N", "how often covariates are imputed", type=int),
+    "n_iter": _one("N", "the chain's length; else it runs until precise", type=int),
+    "burn_in": _one("N", "the iterations to discard", type=int),
+    "cov_type": _one("NAME", "standard errors: louis, oim or robust"),
+    "n_jobs": _one("N", "the number of processes; -1 uses every core", type=int),
+    "progress": _switch("show a progress bar"),
+}
+CONTRASTS = {
+    "reference": _one("LEVEL", "the level to subtract; else every pair is given"),
+    "adjust": _one("NAME", "bonferroni, holm, tukey, dunnett or none", type=_choice_or_none),
+}
+LSMEANS = {
+    "lsmeans": _one("COLUMN", "add this factor's LS-means and their differences"),
+    "by": _many("COLUMN", "within these columns' levels (the visit); none if empty", nargs="*"),
+    "weights": _one("NAME", "equal, proportional or counterfactual"),
+    "at": _many("COLUMN=VALUE", "values at which to hold columns"),
+    **CONTRASTS,
+}
+ANOVA_FIT = {
+    "corrections": _one("NAME", "both, individual or none"),
+    "weights": _one("NAME", "observed or equal"),
+}
+PAIRWISE = {
+    "pairwise": _one("COLUMN", "compare the groups, or the visits, in pairs"),
+    "by": _one("COLUMN", "within each level of the other column"),
+    **CONTRASTS,
+}
+IMPUTE = {
+    "method": _one("NAME", ", ".join(METHODS), required=True),
+    "by": _many("COLUMN", "impute within these groups"),
+    "bounds": _many("BOUND", "LOW HIGH (none for no limit), or observed"),
+    "only": _many("KIND", "the holes to fill: leading, gaps or dropout"),
+    "worst": _one("END", "for wocf, the bad end of the scale: max or min"),
+    "flag": _one("COLUMN", "a new column that marks imputed values"),
+}
+
+
+def spelling(name: str) -> str:
+    return "--" + name.replace("_", "-")
