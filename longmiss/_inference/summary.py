@@ -1,6 +1,7 @@
 """A summary of results, as text, HTML or LaTeX. Labels stay text in each."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 _WIDTH = 88
+_LATEX_ROWS = 40  # a tabular cannot break, and what passes the page's end is lost
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after a row's end these would be its options
@@ -22,7 +24,8 @@ _LATEX = {
 
 
 def escape_latex(text: object) -> str:
-    return str(text).translate(str.maketrans(_LATEX))
+    escaped = re.sub(r"[\x00-\x1f\x7f]", " ", str(text)).translate(str.maketrans(_LATEX))
+    return re.sub(r"(?<=-)(?=-)|(?<=[!?`])(?=`)|(?<=')(?=')", "{}", escaped)  # no ligatures
 
 
 def format_value(value: object, column: object = "") -> str:
@@ -132,9 +135,11 @@ class Summary:
             parts.append(_latex_table(r"lp{0.7\linewidth}", facts))
         for title, table in self.tables.items():
             (header, *rows), n_labels = _cells(table)
-            lines = [r"\hline", _latex_row(header), r"\hline", *map(_latex_row, rows), r"\hline"]
             parts.append(rf"\subsubsection*{{{escape_latex(title)}}}")
-            parts.append(_latex_table("l" * n_labels + "r" * (len(header) - n_labels), lines))
+            for start in range(0, max(len(rows), 1), _LATEX_ROWS):
+                body = map(_latex_row, rows[start : start + _LATEX_ROWS])
+                lines = [r"\hline", _latex_row(header), r"\hline", *body, r"\hline"]
+                parts.append(_latex_table("l" * n_labels + "r" * (len(header) - n_labels), lines))
         parts += [rf"\medskip\noindent {escape_latex(note)}" for note in self.notes]
         return "\n\n".join(parts) + "\n"
 
