@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._data.columns import distinct, get_column, is_number
+from .._data.columns import distinct, get_column, is_number, unknown_column
+from .._exceptions import DataError
 from .._files.options import Options
 from .._files.read import read_numbered
 from .._files.wide import lengthen
@@ -39,12 +40,13 @@ class Call:
                 options[name] = self.pairs(name)
         table = read_numbered(self.file, Options(**options))
         if "wide" not in self.given:
+            _check_long(table, self.given["subject"], self.given["time"])
             return table
         columns = self.given.get("columns")
         if columns and any("=" in word and word not in table for word in columns):
-            columns = {name: number_or_text(v[-1]) for name, v in self.pairs("columns").items()}
-        names = [self.given[name] for name in ("wide", "subject", "time")]
-        return lengthen(table, *names, columns, self.given.get("keep"))  # type: ignore[call-arg]
+            columns = self.assignments("columns")
+        stubs, subject, time = (self.given[name] for name in ("wide", "subject", "time"))
+        return lengthen(table, stubs, subject, time, columns, self.given.get("keep"))
 
     def layout(self) -> dict[str, Any]:
         layout = self.pick(flags.LAYOUT)
@@ -62,6 +64,14 @@ class Call:
             found.setdefault(key, []).append(value)
         return found
 
+    def assignments(self, name: str) -> dict[str, Any]:
+        """As `pairs`, where each key takes one value."""
+        pairs = self.pairs(name)
+        for key, values in pairs.items():
+            if len(values) > 1:
+                raise ValueError(f"{flags.spelling(name)} names {key!r} more than once.")
+        return {key: number_or_text(values[0]) for key, values in pairs.items()}
+
     def labels(self, column: str, words: Iterable[str], role: str) -> list[Any]:
         """Words as a column would hold them: 4 among numbers, and "04" among text."""
         values = distinct(get_column(self.data, column, role))[1]
@@ -71,6 +81,14 @@ class Call:
         if all(map(is_number, values)):
             return [number_or_text(word) for word in words]
         return [known.get(word, word) for word in words]
+
+
+def _check_long(table: pd.DataFrame, subject: str, time: str) -> None:
+    if time not in table and subject in table and table[subject].is_unique:
+        raise DataError(
+            f"{unknown_column(table, time, 'time=')} The file has one row per subject: if its "
+            "visits are columns such as y_0 and y_4, add --wide y."
+        )
 
 
 def number_or_text(word: str) -> Any:

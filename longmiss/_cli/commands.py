@@ -61,7 +61,7 @@ def selection(call: Call) -> Findings:
             call.given["time"], options["dropout_times"], "time="
         )
     if "fixed" in fit:
-        fit["fixed"] = {name: number_or_text(v[-1]) for name, v in call.pairs("fixed").items()}
+        fit["fixed"] = call.assignments("fixed")
     res = _model(longmiss.DiggleKenward, call, options).fit(rng=call.given.get("seed"), **fit)
     findings = Findings(res.summary(**call.pick(flags.ALPHA)), seed=res.seed)
     _add_lsmeans(findings, res, call)
@@ -125,7 +125,9 @@ def _add_lsmeans(findings: Findings, res: Any, call: Call) -> None:
     options, time = call.pick(["weights", "alpha"]), call.given["time"]
     if "at" in call.given:
         options["at"] = {k: call.labels(k, words, "at=") for k, words in call.pairs("at").items()}
-    by_visit = factor != time and time in Formula(call.given["formula"], call.data, {}).columns
+    by_visit = (
+        factor != time and time in Formula(call.given["formula"], call.data, globals()).columns
+    )
     by = call.given.get("by", [time] if by_visit else [])
     contrasts = {**options, **_contrasts(call, factor)}
     tables = {

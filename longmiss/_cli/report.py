@@ -16,6 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._describe.attendance import KINDS
 from .._inference.summary import Summary
 from .._version import __version__
 from .commands import Findings
@@ -47,11 +48,39 @@ thead + tbody tr:nth-child(even) { background: #f3f6f8; }
 figure { margin: 2rem 0; }
 figure, tr { break-inside: avoid; }
 figcaption { font-size: 1.05rem; font-weight: bold; margin-bottom: .5rem; }
+code { font-size: .9rem; letter-spacing: .1em; }
 img { max-width: 100%; }
 section { border-top: 1px solid #c9d0d6; margin-top: 2.5rem; }
 @media print { body { margin: 0; max-width: none; font-size: 10pt; }
   table { display: table; overflow: visible; } }
 """
+# The tables' own column names, as a reader who has never seen the library would have them.
+_HEADINGS = {
+    "std_err": "SE",
+    "p_value": "p",
+    "p_value_gg": "p (GG)",
+    "chi2": "χ²",
+    "df_num": "num. df",
+    "df_denom": "den. df",
+    "sum_sq": "sum of squares",
+    "partial_eta_sq": "partial η²",
+    "mc_error": "MC error",
+    "percent": "%",
+    "percent_missing": "% missing",
+    "percent_subjects": "% of subjects",
+    "percent_outcomes": "% of outcomes",
+    **{
+        name: name.replace("_", " ")
+        for name in (
+            *KINDS,
+            "dropped_out",
+            "new_dropouts",
+            "left_missing",
+            "mean_observed",
+            "mean_filled",
+        )
+    },
+}
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,margin=15mm,includefoot]{geometry}
 \begin{document}
@@ -88,11 +117,17 @@ def as_html(findings: Findings, made: Summary, doubts: Sequence[str]) -> bytes:
         f"<title>{escape(findings.summary.title)}: {escape(made.facts['Data'])}</title>",
         f"<style>{_STYLE}</style>\n</head>\n<body>",
         *(f'<p class="warning"><b>Warning.</b> {escape(doubt)}</p>' for doubt in doubts),
-        findings.summary.as_html(),
+        _for_readers(findings.summary.as_html()),
         *figures,
         f"<section>{made.as_html()}</section>\n</body>\n</html>\n",
     ]
     return "\n".join(lines).encode(errors="replace")
+
+
+def _for_readers(fragment: str) -> str:
+    """Words for the headings of numbers, and patterns such as ``XX..`` in letters of one width."""
+    fragment = re.sub(r'(?<=right">)\w+(?=</th>)', lambda m: _HEADINGS.get(m[0], m[0]), fragment)
+    return re.sub(r'(?<=left">)[X.]{2,}(?=</td>)', r"<code>\g<0></code>", fragment)
 
 
 def _drawn(plot: Callable[[], Figure]) -> str:

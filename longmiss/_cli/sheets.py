@@ -38,6 +38,8 @@ def as_csv(findings: Findings, made: Summary, doubts: Sequence[str]) -> bytes:
     if table is None:
         parts = {title: _flat(each) for title, each in findings.summary.tables.items()}
         table = pd.concat({title: part.astype(object) for title, part in parts.items()})
+        labels = [name for p in parts.values() for name in p.select_dtypes(exclude="number")]
+        table = table[list(dict.fromkeys([*labels, *table.columns]))]
         table = table.droplevel(1).reset_index(names="table", allow_duplicates=True)
     changed: dict[str, None] = {}
 

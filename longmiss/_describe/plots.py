@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,7 +91,8 @@ def profiles(attendance: Attendance, ax: Any) -> Figure:
             seen = means.dropna()
             each.plot(where[seen.index], seen.to_numpy(), markevery=[-1], **styles[last])
         if len(axes) > 1:
-            each.set_title(plain(f"{label} ({counted(len(members), 'subject')})"), fontsize=11)
+            title = f"{textwrap.fill(str(label), 32)}\n{counted(len(members), 'subject')}"
+            each.set_title(plain(title), fontsize=10)
             if len(where) > 10:
                 step = -(-len(where) // 7)
                 each.set_xticks(where[::step], [plain(v) for v in attendance.visits[::step]])

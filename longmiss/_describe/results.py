@@ -123,10 +123,14 @@ class MissingDescription:
         if len(self._covariates):
             facts["Covariates"] = f"{len(incomplete)} of {len(self._covariates)} incomplete"
         shown = f"the {most} commonest of {len(patterns):,}; " if len(patterns) > most else ""
+        commonest = patterns.head(most)
+        kinds = commonest["kind"].astype(str).str.replace("_", " ")
         tables = {
             "Subjects": self.completion,
             "Outcomes by visit": self.counts,
-            f"Patterns ({shown}X is observed)": patterns.head(most),
+            f"Patterns ({shown}X is observed)": commonest.drop(columns="kind").set_index(
+                kinds, append=True
+            ),
             "Missing covariates": incomplete,
             "Little's test of missing completely at random": self.little_test,
             "Outcome before dropout, less that of those who stay": self.dropout_test.drop(
