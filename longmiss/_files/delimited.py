@@ -44,6 +44,11 @@ def read_delimited(path: Path, options: Options) -> Grid:
     blocks, rows, lengths = zip(*_chunks(text, sep), strict=True)
     width = max(block.shape[1] for block in blocks)
     check_cells(sum(map(len, blocks)) * width, width)
+    if width == 1 and options.sep is None and sep in blocks[0][0, 0]:
+        raise DataError(
+            "Each row is one quoted cell, as when a spreadsheet has saved a file without splitting "
+            f"its columns. Export it again, or pass sep={sep!r} if it has just one column."
+        )
     padded = [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values="") for b in blocks]
     return Grid(np.concatenate(padded), np.concatenate(rows), np.concatenate(lengths), sep)
 
@@ -96,12 +101,15 @@ def _score(rows: list[list[str]], sep: str) -> float:
 
 def _chunks(text: str, sep: str) -> Iterator[tuple[Array, Array, Array]]:
     """Blocks of cells, with each row's line in the file and its number of cells."""
-    reader = _reader(text, sep)
+    reader = _reader(text + "\n\n", sep)  # the last row is then empty, unless a quote is open
     rows: list[list[str]] = []
     lines: list[int] = []
     line, width = 1, 0
     try:
         for row in reader:
+            if len(rows) * width > _CHUNK_CELLS:
+                yield _block(rows, lines, width)
+                rows, lines = [], []
             if reader.line_num > line and _swallows_rows(row, sep, width):
                 raise _open_quote(line)
             if row:
@@ -109,11 +117,10 @@ def _chunks(text: str, sep: str) -> Iterator[tuple[Array, Array, Array]]:
                 lines.append(line)
                 width = max(width, len(row))
             line = reader.line_num + 1
-            if len(rows) * width > _CHUNK_CELLS:
-                yield _block(rows, lines, width)
-                rows, lines = [], []
     except csv.Error:
         raise _open_quote(line) from None
+    if row:
+        raise _open_quote(lines[-1])
     yield _block(rows, lines, width)
 
 

@@ -18,6 +18,8 @@ from .options import Options, for_column
 # Leading zeros, or more digits than a float holds.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}", re.ASCII)
 _SPECIAL_MISSING = re.compile(r"\.[A-Za-z_]")  # of SAS and Stata
+# What stands in for a measurement: a dash, a detection limit or a spreadsheet's error.
+_STAND_IN = re.compile(r"[-\u2013\u2014?]+|[<>≤≥]=? ?[\d.,]+|#[A-Z/0]+[!?]")
 _TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False}
 
 
@@ -72,6 +74,8 @@ class Column:
         n_numbers = len(self._values) - len(strays)
         if {text.casefold() for text in strays} & {"baseline", "screening", "placebo"}:
             return False
+        if all(map(_STAND_IN.fullmatch, strays)):
+            return True
         is_stray = np.array([value in strays for value in self._values])
         share = is_stray[self._codes[self._codes >= 0]].mean()
         return share < 0.1 or (n_numbers > 5 and n_numbers >= len(strays))

@@ -113,6 +113,7 @@ def test_an_ambiguous_file_names_the_argument(tmp_path, content, message, option
 
 
 DOUBTFUL = [
+    ("id,y\n1,-\n2,3\n3,-\n", r"na_values=\['-'\]", {"na_values": "-"}, [np.nan, 3, np.nan]),
     ("id,y\n1,None\n2,Low\n", "'None'.*not_missing=", {"not_missing": ["None"]}, ["None", "Low"]),
     ("id,y\n1,None\n2,Low\n", "'None'.*na_values=", {"na_values": ["None"]}, [np.nan, "Low"]),
     ("id,y\n1,NA\n2,EU\n", "'NA' among codes", {"not_missing": {"y": "NA"}}, ["NA", "EU"]),
@@ -162,6 +163,9 @@ def test_other_doubts_warn(tmp_path, content, message):
         ("id,y\n1,2,5\n2,3,5\n3,4,5\n", "Row 2 has 3 cells"),
         ('id,arm,y\n1,"a,2\n2,b,3\n3,b,4\n', "Row 2 opens a quotation mark"),
         ("id,y\n1,é\n".encode() + b"2,K\xf6ln\n", "mix encodings.*row 3"),
+        ('id,y,note\n1,2,"abc\n2,3\n', "Row 2 opens a quotation mark"),
+        ('id,y\n1,2\n2,"3', "Row 3 opens a quotation mark"),
+        ('"id,arm,y"\n"1,a,2.5"\n', "Each row is one quoted cell"),
         ("id,y\n1,2\n".encode("utf-16")[:-1], "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "old .xls"),
         (b"\x1f\x8b\x08" + bytes(60), "compressed"),
