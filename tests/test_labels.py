@@ -27,6 +27,7 @@ def results():
     return {
         "describe": longmiss.describe_missing(data, outcome="$y_$", by="$arm^$", **LAYOUT),
         "mmrm": longmiss.MMRM.from_formula(FORMULA, data, **LAYOUT).fit(),
+        "selection": longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT).fit(rng=0),
         "anova": longmiss.DualBalanceAnova.from_formula(FORMULA, data, **LAYOUT).fit(),
     }
 
@@ -54,6 +55,11 @@ def unescaped(latex):
     return re.findall(r"[$%#_^~<>|]", re.sub(r"\\.", "", latex))
 
 
+def drawn_text(figure):
+    figure.draw_without_rendering()  # none of these labels would parse as maths
+    return " ".join(text.get_text().replace(r"\$", "$") for text in figure.findobj(Text))
+
+
 LABELS = st.text("a<>&\"'%_$#{}\\^~[]*|-", min_size=1)
 
 
@@ -73,7 +79,7 @@ def test_a_label_adds_no_latex(label):
     assert skeleton(label) == skeleton("a")
 
 
-@pytest.mark.parametrize("name", ["describe", "mmrm", "anova"])
+@pytest.mark.parametrize("name", ["describe", "mmrm", "selection", "anova"])
 def test_summaries(results, name):
     summary = results[name].summary()
     assert any(ARMS["drug"] in text for text in Page(summary.as_html()).texts)
@@ -111,8 +117,13 @@ def test_latex_compiles(results, tmp_path):
     ],
 )
 def test_plots(results, name, plot, shows_arms):
-    figure = plot(results[name])
-    figure.draw_without_rendering()  # none of these labels would parse as maths
-    shown = " ".join(text.get_text().replace(r"\$", "$") for text in figure.findobj(Text))
+    shown = drawn_text(plot(results[name]))
     assert NAMES["week"] in shown
     assert all(arm in shown for arm in ARMS.values()) == shows_arms
+
+
+def test_the_selection_model_s_plots(results):
+    res = results["selection"]
+    trace = res.plot_trace([name for name in res.params.index if ARMS["drug"] in name][:1])
+    for figure, label in ((trace, ARMS["drug"]), (res.plot_dropout(), NAMES["y"])):
+        assert label in drawn_text(figure)

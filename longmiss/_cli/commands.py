@@ -63,9 +63,10 @@ def selection(call: Call) -> Findings:
     if "fixed" in fit:
         fit["fixed"] = call.assignments("fixed")
     res = _model(longmiss.DiggleKenward, call, options).fit(rng=call.given.get("seed"), **fit)
-    findings = Findings(res.summary(**call.pick(flags.ALPHA)), seed=res.seed)
+    summary = res.summary(**call.pick(flags.ALPHA))
+    findings = Findings(summary, seed=res.seed if "Seed" in summary.facts else None)
     _add_lsmeans(findings, res, call)
-    findings.plots["The fitted dropout model"] = res.plot_dropout
+    findings.plots["The fitted dropout model"] = partial(res.plot_dropout, **call.pick(flags.ALPHA))
     findings.plots["Normalised residuals"] = res.plot_residuals
     if fit.get("method", "sem") == "sem":
         findings.plots["The chains of stochastic EM"] = res.plot_trace
@@ -93,8 +94,12 @@ def impute(call: Call) -> Findings:
     summary = filling.summary(options["method"])
     if not any(path.lower().endswith((".csv", ".xlsx")) for path in call.given.get("output", [])):
         summary.notes.append("The filled data was not saved. Add --output with a csv or xlsx file.")
-    plots = {"Mean outcome, before and after filling": filling.plot}
-    return Findings(summary, plots, seed if "hot_deck" in options["method"] else None, filled)
+    findings = Findings(
+        summary, {"Mean outcome, before and after filling": filling.plot}, data=filled
+    )
+    if "hot_deck" in options["method"]:
+        findings.seed, summary.facts["Seed"] = seed, str(seed)
+    return findings
 
 
 def _model(kind: Any, call: Call, options: dict[str, Any]) -> Any:

@@ -97,8 +97,6 @@ def _run(command: Command, call: Call, words: list[str], known: set[str]) -> Non
             return list(dict.fromkeys(reword(str(each.message), known) for each in caught))
 
         findings = command.run(call)
-        if findings.seed is not None:
-            findings.summary.facts.setdefault("Seed", str(findings.seed))
         if targets:
             made, so_far = report.record(words, call.file, findings.seed), doubts()
             output.write_whole(

@@ -62,6 +62,25 @@ def test_a_numeric_level_is_typed_as_it_is_printed(run):
     assert "12 - 0" in run(f"mmrm {MODEL} --lsmeans week --by arm --reference 0").out
 
 
+@pytest.mark.parametrize(
+    ("words", "model", "fit"),
+    [
+        ("--seed 5", {}, {"rng": 5}),
+        (
+            "--method ml --fixed dropout.current=0.1 --intermittent drop --dropout-times 2 4 12",
+            {"intermittent": "drop", "dropout_times": [2, 4, 12]},
+            {"method": "ml", "fixed": {"dropout.current": 0.1}},
+        ),
+        ("--method ml --dropout 1", {"dropout": "1"}, {"method": "ml"}),
+    ],
+)
+def test_selection(run, words, model, fit):
+    data = longmiss.read_table("trial.csv")
+    res = longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT, **model).fit(**fit)
+    assert run(f"selection {MODEL} {words} --output out.html") == (0, f"{res.summary()}\n", "")
+    assert ("chains of stochastic EM" in Path("out.html").read_text("utf-8")) == ("rng" in fit)
+
+
 def test_anova(run):
     model = longmiss.DualBalanceAnova.from_formula("y ~ arm * week", trial(), **LAYOUT)
     res = model.fit(weights="equal")
@@ -129,6 +148,9 @@ def test_missing_codes_by_column(run):
         (f"mmrm {MODEL} --alpha 5", "--alpha must lie between 0 and 1"),
         ("mmrm trial.csv --formula 'y ~ arm *'", "Cannot read the formula"),
         ("mmrm trial.csv --formula 'y ~ np.lg(age)'", "Cannot evaluate the formula"),
+        (f"selection {MODEL} --fixed dropout.curent=0", "'dropout.curent'"),
+        (f"selection {MODEL} --fixed dropout.current=x", "must be a finite number"),
+        (f"selection {MODEL} --fixed cov.rho=0 cov.rho=0.5", "'cov.rho' more than once"),
         ("anova trial.csv --formula 'y ~ arm * week + age'", "age"),
         ("impute trial.csv --outcome y --method lofc", "--method must be one of"),
         ("impute trial.csv --outcome y --method locf --bounds 0", "--bounds must"),
@@ -175,6 +197,8 @@ def test_advice_is_given_in_flags(message, expected):
         (longmiss.describe_missing, flags.OUTCOME | flags.LAYOUT | flags.DESCRIBE),
         (longmiss.MMRM.from_formula, flags.FORMULA | flags.LAYOUT | flags.MMRM_MODEL),
         (longmiss.MMRM.fit, flags.MMRM_FIT),
+        (longmiss.DiggleKenward.from_formula, flags.FORMULA | flags.LAYOUT | flags.SELECTION_MODEL),
+        (longmiss.DiggleKenward.fit, flags.SELECTION_FIT),
         (longmiss.DualBalanceAnova.fit, flags.ANOVA_FIT),
         (longmiss.impute, flags.OUTCOME | flags.LAYOUT | flags.IMPUTE),
     ],
