@@ -24,10 +24,11 @@ FORMULA = "Q('$y_$') ~ Q('$arm^$') * Q('$week^$')"
 def results():
     data = trial().replace({"arm": ARMS}).assign(week=lambda d: "$^$ " + d.week.astype(str))
     data = data.rename(columns=NAMES)
+    selection = longmiss.DiggleKenward.from_formula(FORMULA, data, dropout="previous", **LAYOUT)
     return {
         "describe": longmiss.describe_missing(data, outcome="$y_$", by="$arm^$", **LAYOUT),
         "mmrm": longmiss.MMRM.from_formula(FORMULA, data, **LAYOUT).fit(),
-        "selection": longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT).fit(rng=0),
+        "selection": selection.fit(rng=0),
         "anova": longmiss.DualBalanceAnova.from_formula(FORMULA, data, **LAYOUT).fit(),
     }
 

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-import longmiss
-
+from .._anova import DualBalanceAnova
 from .._data.formula import Formula
+from .._describe import describe_missing
 from .._execution import resolve_seed
 from .._inference.summary import Summary
+from .._mmrm import MMRM
+from .._selection import DiggleKenward
+from .._single_imputation import impute as fill
 from . import flags
 from .call import Call, number_or_text
 from .filling import Filling
@@ -32,7 +35,7 @@ class Findings:
 
 def describe(call: Call) -> Findings:
     options = call.pick([*flags.OUTCOME, *flags.DESCRIBE])
-    found = longmiss.describe_missing(call.data, **call.layout(), **options)
+    found = describe_missing(call.data, **call.layout(), **options)
     plots: dict[str, Callable[[], Figure]] = {
         "The commonest patterns of observed and missed visits": found.plot_patterns,
         "Subjects who have not dropped out": found.plot_retention,
@@ -43,7 +46,7 @@ def describe(call: Call) -> Findings:
 
 def mmrm(call: Call) -> Findings:
     call.check_needs(flags.LSMEANS)
-    model = _model(longmiss.MMRM, call, call.pick(flags.MMRM_MODEL))
+    model = _model(MMRM, call, call.pick(flags.MMRM_MODEL))
     res = model.fit(**call.pick(flags.MMRM_FIT))
     findings = Findings(res.summary(**call.pick(flags.ALPHA)))
     typ = call.given.get("typ", 3)
@@ -62,7 +65,7 @@ def selection(call: Call) -> Findings:
         )
     if "fixed" in fit:
         fit["fixed"] = call.assignments("fixed")
-    res = _model(longmiss.DiggleKenward, call, options).fit(rng=call.given.get("seed"), **fit)
+    res = _model(DiggleKenward, call, options).fit(rng=call.given.get("seed"), **fit)
     summary = res.summary(**call.pick(flags.ALPHA))
     findings = Findings(summary, seed=res.seed if "Seed" in summary.facts else None)
     _add_lsmeans(findings, res, call)
@@ -75,7 +78,7 @@ def selection(call: Call) -> Findings:
 
 def anova(call: Call) -> Findings:
     call.check_needs(flags.PAIRWISE)
-    res = _model(longmiss.DualBalanceAnova, call, {}).fit(**call.pick(flags.ANOVA_FIT))
+    res = _model(DualBalanceAnova, call, {}).fit(**call.pick(flags.ANOVA_FIT))
     summary = res.summary(**call.pick(flags.ALPHA))
     if factor := call.given.get("pairwise"):
         options = {"adjust": "holm", **call.pick(["by", "alpha"]), **_contrasts(call, factor)}
@@ -89,7 +92,7 @@ def impute(call: Call) -> Findings:
         bounds = [None if word == "none" else number_or_text(word) for word in options["bounds"]]
         options["bounds"] = bounds[0] if len(bounds) == 1 and bounds[0] else tuple(bounds)
     seed = resolve_seed(call.given.get("seed"))
-    filled = longmiss.impute(call.data, **layout, **options, rng=seed)
+    filled = fill(call.data, **layout, **options, rng=seed)
     filling = Filling.of(call.data, filled, options["outcome"], layout)
     summary = filling.summary(options["method"])
     if not any(path.lower().endswith((".csv", ".xlsx")) for path in call.given.get("output", [])):

@@ -81,7 +81,7 @@ class MissingDescription:
 
     @property
     def covariates(self) -> pd.DataFrame:
-        """By column: the ``subjects`` with no value, and the observed ``outcomes`` that lack one."""
+        """By column: the ``subjects`` with no value, and observed ``outcomes`` that lack one."""
         return self._covariates.copy()
 
     @cached_property

@@ -79,7 +79,7 @@ def _find_header(grid: Grid) -> int:
     cells = grid.cells[:_TOP]
     filled, numeric = cells != "", _numeric(cells)
     counts = filled.sum(axis=1)
-    wordy = ~numeric.any(axis=1)
+    wordy = numeric.sum(axis=1) == 0
     widest = int(np.argmax(counts))
     data_counts = np.sort(counts[~wordy])
     if len(data_counts) == 0:

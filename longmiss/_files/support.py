@@ -44,7 +44,7 @@ def optional(module: str, purpose: str) -> Any:
 
 @contextmanager
 def readable(path: Path, kind: str) -> Iterator[None]:
-    """Report a library's failure as a fault of the file. The libraries raise all manner of types."""
+    """Report a library's failure as a fault of the file. They raise all manner of types."""
     try:
         yield
     except (DataError, MemoryError, PermissionError):

@@ -65,7 +65,7 @@ def test_a_numeric_level_is_typed_as_it_is_printed(run):
 @pytest.mark.parametrize(
     ("words", "model", "fit"),
     [
-        ("--seed 5", {}, {"rng": 5}),
+        ("--seed 5 --dropout previous", {"dropout": "previous"}, {"rng": 5}),
         (
             "--method ml --fixed dropout.current=0.1 --intermittent drop --dropout-times 2 4 12",
             {"intermittent": "drop", "dropout_times": [2, 4, 12]},
