@@ -85,12 +85,13 @@ def as_xlsx(findings: Findings, made: Summary, doubts: Sequence[str]) -> bytes:
         rows = [*heading, list(table.columns), *table.itertuples(index=False, name=None)]
         name = re.sub(r"[\\/*?:\[\]]", " ", re.split(r",| \(| of ", title)[0])[:31]
         _fill(book.create_sheet(name), rows, len(heading) + 1, openpyxl)
-    about = [[summary.title], *summary.facts.items(), *(("Warning", doubt) for doubt in doubts)]
-    about += [*(("Note", note) for note in summary.notes), *made.facts.items()]
+    facts = [*summary.facts.items(), *(("Warning", doubt) for doubt in doubts)]
+    facts += [*(("Note", note) for note in summary.notes), *made.facts.items()]
+    # In one column this is no table, so the filled data can be read again without naming a sheet.
     sheet = book.create_sheet("About")
-    _fill(sheet, about, 1, openpyxl)
-    sheet.column_dimensions["B"].width = 110
-    for cell in sheet["B"]:
+    _fill(sheet, [[summary.title], *([f"{name}: {text}"] for name, text in facts)], 1, openpyxl)
+    sheet.column_dimensions["A"].width = 120
+    for cell in sheet["A"]:
         cell.alignment = openpyxl.styles.Alignment(wrap_text=True)
     content = io.BytesIO()
     book.save(content)

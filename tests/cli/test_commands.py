@@ -101,8 +101,7 @@ def test_impute_writes_the_filled_data(run, ending):
     )
     options = {"by": "arm", "bounds": (None, 1300), "flag": "new", **LAYOUT}
     expected = longmiss.impute(long_sample(), "copy_mean", outcome="y", **options)
-    sheet = {"sheet": "Data"} if ending == "xlsx" else {}
-    assert_frame_equal(longmiss.read_table(f"out.{ending}", **sheet), expected)
+    assert_frame_equal(longmiss.read_table(f"out.{ending}"), expected)
     assert f"{long_sample().y.isna().sum()} of 48 outcomes" in done.out
 
 

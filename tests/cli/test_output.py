@@ -24,6 +24,11 @@ def files():
     return sorted(path.name for path in Path().iterdir())
 
 
+def facts_of(workbook):
+    _, *rows = openpyxl.load_workbook(workbook)["About"].values
+    return dict(line.split(": ", 1) for (line,) in rows)
+
+
 def figure_texts(page):
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', page)
     return ["".join(ElementTree.fromstring(base64.b64decode(image)).itertext()) for image in images]
@@ -57,7 +62,7 @@ def test_each_command_writes_each_format(run, call, n_figures):
     assert files() == ["a.CSV", "a.html", "a.tex", "a.xlsx", "trial.csv"]
     page = Path("a.html").read_text(encoding="utf-8")
     assert len(figure_texts(page)) == n_figures
-    about = dict(openpyxl.load_workbook("a.xlsx")["About"].values)
+    about = facts_of("a.xlsx")
     assert about["Seed"].startswith("4321" if "seed" in call else "none")
     assert about["Seed"] in page
     assert Path("a.tex").read_text().endswith("\\end{document}\n")
@@ -66,7 +71,7 @@ def test_each_command_writes_each_format(run, call, n_figures):
 def test_warnings_reach_the_reports(run):
     trial().replace({"placebo": "Drug"}).to_csv("trial.csv", index=False)
     assert run(f"{DESCRIBE} --output a.html a.tex a.xlsx").err.count("letter case") == 1
-    about = dict(openpyxl.load_workbook("a.xlsx")["About"].values)
+    about = facts_of("a.xlsx")
     for text in (Path("a.html").read_text("utf-8"), Path("a.tex").read_text(), about["Warning"]):
         assert "differ only in letter case" in text
 
