@@ -1,0 +1,44 @@
+"""Time each job beside its peer, check that the answers agree, and print a Markdown table."""
+
+import argparse
+import sys
+
+import numpy as np
+
+from .jobs import all_jobs
+from .timing import Skipped, timed
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("match", nargs="?", default="", help="only jobs whose name holds this")
+    match = parser.parse_args().match
+    print("| Job | longmiss (s) | Peer | Peer (s) | Times faster | Target |\n" + "|---" * 6 + "|")
+    disagreements = 0
+    for job in all_jobs():
+        if match not in job.name:
+            continue
+        mine = ""
+        try:
+            job.ours()  # imports are not timed, here or in R
+            seconds, answers = timed(job.ours)
+            mine = f"{seconds:.3g}"
+            peer_seconds, peer_answers = job.peer()
+        except Skipped as reason:
+            print(f"| {job.name} | {mine} | {job.peer_name} | skipped: {reason} | | |", flush=True)
+            continue
+        ratio = peer_seconds / seconds
+        verdict = f"{job.target:g}" + ("" if ratio > job.target else ", missed")
+        if not (np.abs(answers - peer_answers) <= job.tolerance).all():
+            verdict += f"; THE ANSWERS DIFFER: {answers} against {peer_answers}"
+            disagreements += 1
+        print(
+            f"| {job.name} | {mine} | {job.peer_name} | {peer_seconds:.3g} | "
+            f"{ratio:.{1 if ratio < 20 else 0}f} | {verdict} |",
+            flush=True,
+        )
+    return int(disagreements > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

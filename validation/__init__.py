@@ -1,0 +1,1 @@
+"""Coverage of the intervals in simulated trials. Run it with `python -m validation`."""

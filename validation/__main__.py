@@ -1,0 +1,58 @@
+"""Run the coverage studies, and print their figures as a Markdown table."""
+
+import argparse
+import sys
+import warnings
+
+import longmiss
+
+from .studies import STUDIES
+
+MEAN = ["Intercept", "x", "visit"]
+DROPOUT = ["dropout.Intercept", "dropout.previous", "dropout.current"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m validation", description=__doc__)
+    parser.add_argument("studies", nargs="*", help=f"some of {', '.join(STUDIES)}; by default all")
+    parser.add_argument("--trials", type=int, default=1_000)
+    parser.add_argument("--n-jobs", type=int, default=-1, help="workers; -1 uses every core")
+    options = parser.parse_args()
+    if unknown := [name for name in options.studies if name not in STUDIES]:
+        parser.error(f"the studies are {', '.join(STUDIES)}; got {', '.join(unknown)}")
+    print(
+        "| Analysis | Parameter | Bias | SD | Mean SE | Coverage (%) | Trials |\n"
+        + "|---" * 7
+        + "|"
+    )
+    misses, notes = [], []
+    for name in options.studies or STUDIES:
+        study = STUDIES[name]
+        with warnings.catch_warnings(action="ignore", category=longmiss.DataWarning):
+            results = longmiss.simulation.run_study(
+                study.design,
+                study.analyses,
+                study.truth,
+                n_replicates=options.trials,
+                rng=1,
+                n_jobs=options.n_jobs,
+            )
+        for (method, parameter), row in results.table.dropna(subset="bias").iterrows():
+            if parameter not in MEAN + DROPOUT:
+                continue
+            print(
+                f"| {method} | `{parameter}` | {row.bias:.4f} | {row.empirical_se:.4f} | "
+                f"{row.model_se:.4f} | {100 * row.coverage:.1f} | {row.n:.0f} |",
+                flush=True,
+            )
+            if study.must_cover and parameter in MEAN and not 0.93 <= row.coverage <= 0.97:
+                misses.append(f"{method}: {parameter}")
+        notes += [f"{name}: {note}" for note in results.summary().notes if "replicate" in note]
+    print("", *notes, sep="\n")
+    if misses:
+        print(f"Coverage outside 93-97%: {'; '.join(misses)}.")
+    return int(bool(misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
