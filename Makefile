@@ -1,24 +1,40 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-# The matrices are small, so BLAS threads only contend with the test workers.
-ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# The matrices are small, so BLAS threads only contend with each other and with the workers.
+RUN = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 $(BIN)/python
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-docs test-slow lint docs bench validate replicate
 
 demo: $(VENV)/.installed
-	$(BIN)/python examples/selection_pbc.py
+	$(RUN) examples/selection_pbc.py
 
 test: $(VENV)/.installed-dev
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto
+	$(RUN) -m pytest -q -n auto
+
+test-docs: $(VENV)/.installed-dev
+	$(RUN) -m pytest -q -n auto -m manual
 
 test-slow: $(VENV)/.installed-dev
-	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto -m slow
+	$(RUN) -m pytest -q -n auto -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.installed-dev
+	$(RUN) -m sphinx -W --keep-going -q docs docs/_build/html
+
+bench: $(VENV)/.installed-dev
+	$(RUN) -m benchmarks
+	$(RUN) -m benchmarks.growth
+
+validate: $(VENV)/.installed
+	$(RUN) -m validation
+
+replicate: $(VENV)/.installed
+	$(RUN) -m replication --n-jobs -1
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

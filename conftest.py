@@ -4,6 +4,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.tools.sm_exceptions  # noqa: F401 (imported within a test, it would lift "error")
 from hypothesis import settings
 from matplotlib import pyplot
 

@@ -32,8 +32,16 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def load_statsmodels() -> None:
+    """Call this before importing from statsmodels, which would override the warning filters."""
+    if "statsmodels.tools.sm_exceptions" not in sys.modules:
+        with warnings.catch_warnings():
+            import statsmodels.tools.sm_exceptions  # noqa: F401
+
+
 def warn_fit(message: str) -> None:
     """Warn of a doubtful fit, with statsmodels' ``ConvergenceWarning``."""
+    load_statsmodels()
     from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
     warn(message, ConvergenceWarning)

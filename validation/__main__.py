@@ -42,12 +42,16 @@ def main() -> int:
                 continue
             print(
                 f"| {method} | `{parameter}` | {row.bias:.4f} | {row.empirical_se:.4f} | "
-                f"{row.model_se:.4f} | {100 * row.coverage:.1f} | {row.n:.0f} |",
+                f"{row.model_se:.4f} | {100 * row.coverage:.1f} | {row.n_intervals:.0f} |",
                 flush=True,
             )
             if study.must_cover and parameter in MEAN and not 0.93 <= row.coverage <= 0.97:
                 misses.append(f"{method}: {parameter}")
-        notes += [f"{name}: {note}" for note in results.summary().notes if "replicate" in note]
+        notes += [
+            f"{name}: {count} {label}: {message}..."
+            for label, events in (("failed", results.failures), ("warned", results.warnings))
+            for message, count in events["message"].astype(str).str[:33].value_counts().items()
+        ]
     print("", *notes, sep="\n")
     if misses:
         print(f"Coverage outside 93-97%: {'; '.join(misses)}.")

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._data.formula import read_hypothesis
+from .._exceptions import load_statsmodels
 from .._options import check_flag
 from .._typing import Array
 from .estimates import Contrasts, Inference, JointTest
@@ -90,6 +91,7 @@ class RegressionResults(ABC):
         statsmodels.stats.contrast.ContrastResults
             Each row has its own degrees of freedom.
         """
+        load_statsmodels()
         from .contrast_results import t_results
 
         weights, targets = read_hypothesis(r_matrix, self._inference.names)
@@ -97,6 +99,7 @@ class RegressionResults(ABC):
 
     def f_test(self, r_matrix: Any) -> Any:
         """Test linear hypotheses together, written as for `t_test`, by an F statistic."""
+        load_statsmodels()
         from .contrast_results import f_results
 
         return f_results(self._joint(r_matrix))
@@ -108,6 +111,7 @@ class RegressionResults(ABC):
         says otherwise. ``scalar`` is there for code written for statsmodels: the statistic is
         always a scalar.
         """
+        load_statsmodels()
         from .contrast_results import chi2_results, f_results
 
         check_flag("scalar", scalar)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._exceptions import load_statsmodels
 from .._options import check_alpha
 from .._typing import Array
 
@@ -51,6 +52,7 @@ def f_table(statistic: Any, df_num: Any, df_denom: Any, index: Any = None) -> pd
 
 def adjust_p_values(p_values: Array, method: str) -> Array:
     """``"bonferroni"`` or ``"holm"``, over the p-values that are not NaN."""
+    load_statsmodels()
     from statsmodels.stats.multitest import multipletests
 
     adjusted = np.array(p_values, dtype=float)

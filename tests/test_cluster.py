@@ -1,0 +1,122 @@
+"""Work on a Dask cluster equals serial work, and Ctrl-C stops a long fit."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import joblib
+import pandas as pd
+import pytest
+
+import longmiss
+from longmiss.simulation import SelectionDesign, run_study
+
+LAYOUT = {"subject": "subject", "time": "visit"}
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", scheduler_port=0, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def imputations(n_jobs):
+    model = longmiss.DiggleKenward.from_formula(
+        "y ~ x", SelectionDesign(200, missing_x=0.3)(1), **LAYOUT
+    )
+    return model.fit("ml", n_imputations=4, cov_type="louis", rng=1, n_jobs=n_jobs).summary_frame()
+
+
+def resampling(method):
+    def run(n_jobs):
+        data = SelectionDesign(80)(1).assign(arm=lambda d: d.subject % 2)
+        model = longmiss.ReferenceBasedImputation.from_formula(
+            "y ~ x + C(arm) * C(visit)", data, **LAYOUT, arm="arm", reference=0, strategy="jr"
+        )
+        options = {"n_imputations": 40, "rng": 1} if method == "multiple" else {}
+        return model.fit(method, n_jobs=n_jobs, **options).effects
+
+    return run
+
+
+def study(n_jobs, before=lambda: None):
+    def analyze(data, rng):
+        before()
+        return longmiss.MMRM.from_formula("y ~ x", data, **LAYOUT, cov_struct="ar1").fit()
+
+    return run_study(SelectionDesign(40), analyze, n_replicates=12, rng=1, n_jobs=n_jobs).replicates
+
+
+WORK = {
+    "imputations": imputations,
+    "jackknife": resampling("conditional_mean"),
+    "bootstrap": resampling("multiple"),
+    "study": study,
+}
+
+
+@pytest.mark.parametrize("name", WORK)
+def test_a_cluster_gives_the_serial_results(client, name):
+    before = tasks_done(client)
+    with joblib.parallel_config(backend="dask"):
+        remote = WORK[name](n_jobs=-1)
+    assert tasks_done(client) > before
+    pd.testing.assert_frame_equal(remote, WORK[name](n_jobs=1), rtol=1e-10)
+
+
+def test_a_worker_may_die_on_the_way(client, tmp_path):
+    mark, parent = tmp_path / "killed", os.getpid()
+
+    def die_once():
+        assert os.getpid() != parent
+        try:
+            mark.touch(exist_ok=False)
+        except FileExistsError:
+            return
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    workers = set(client.run(os.getpid).values())
+    with joblib.parallel_config(backend="dask"):
+        remote = study(-1, die_once)
+    client.wait_for_workers(2)
+    assert len(workers - set(client.run(os.getpid).values())) == 1
+    pd.testing.assert_frame_equal(remote, study(1), rtol=1e-10)
+
+
+ENDLESS = {
+    "chain": "model.fit(n_iter=10**8, progress=True)",
+    "study": "simulation.run_study(design, lambda d, rng: model.fit('ml'), n_replicates=10**7, progress=True)",
+    "workers": "simulation.run_study(design, lambda d, rng: model.fit('ml'), n_replicates=10**7, progress=True, n_jobs=2)",
+}
+
+
+@pytest.mark.parametrize("name", ENDLESS)
+def test_ctrl_c_stops_work_that_would_take_days(name):
+    code = f"""
+import os, signal, threading
+from longmiss import DiggleKenward, simulation
+signal.signal(signal.SIGINT, signal.default_int_handler)
+design = simulation.SelectionDesign(200)
+model = DiggleKenward.from_formula("y ~ x", design(1), subject="subject", time="visit")
+threading.Timer(2, os.kill, [os.getpid(), signal.SIGINT]).start()
+{ENDLESS[name]}
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        timeout=120,
+    )
+    assert done.returncode == -signal.SIGINT
+    assert b"KeyboardInterrupt" in done.stderr

@@ -1,0 +1,68 @@
+"""The public namespace, what importing costs, and installing from a wheel or from git."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import longmiss
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_public_names_are_the_documented_ones():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert {name for name in dir(longmiss) if not name.startswith("_")} == set(longmiss.__all__) - {
+        "__version__"
+    }
+    for name in set(longmiss.__all__) - {"__version__"}:
+        assert getattr(longmiss, name).__doc__
+        assert f"longmiss.{name}\n" in page
+    with pytest.raises(AttributeError, match="no attribute 'mmrm'"):
+        longmiss.mmrm  # noqa: B018
+
+
+def test_importing_everything_leaves_the_heavy_libraries_alone():
+    code = "import sys; from longmiss import *; print(*sys.modules)"
+    loaded = set(run(sys.executable, "-c", code, cwd=ROOT).split())
+    assert "patsy" in loaded
+    assert not loaded & {"statsmodels", "matplotlib", "joblib", "scipy.stats", "scipy.optimize"}
+
+
+def test_the_callers_warning_filters_hold_for_the_first_doubtful_fit():
+    code = """
+import warnings, longmiss
+warnings.simplefilter("error")
+data = longmiss.datasets.load("milk").groupby("cow").head(8).head(32)
+try:
+    longmiss.MMRM.from_formula("protein ~ 1", data, subject="cow", time="week").fit()
+except Warning as error:
+    print(type(error).__name__)
+"""
+    assert run(sys.executable, "-c", code, cwd=ROOT).strip() == "ConvergenceWarning"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_example_runs_from_an_installed_package(source, tmp_path, monkeypatch):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this needs a git checkout")
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run("git", "clone", "-q", ROOT, tmp_path / "clone")
+        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, tmp_path / "clone")
+        (requirement,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    python = tmp_path / "venv" / "bin" / "python"
+    run(python, "-m", "pip", "install", "-q", requirement)
+    script = shutil.copy(ROOT / "examples" / "selection_pbc.py", tmp_path)
+    assert "312 subjects" in run(python, "-W", "error", script, cwd=tmp_path)
