@@ -1,1 +1,1 @@
-"""Speed beside other software (`python -m benchmarks`), and growth (`python -m benchmarks.growth`)."""
+"""Speed beside other software, and growth with the data. `make bench` runs both."""

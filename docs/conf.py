@@ -17,4 +17,7 @@ autodoc_class_signature = "separated"
 autodoc_default_options["exclude-members"] = "__init__, __new__, add_note, with_traceback"
 numpydoc_show_class_members = False
 html_theme = "alabaster"
-html_theme_options = {"page_width": "1150px", "description": "Longitudinal data with missing values"}
+html_theme_options = {
+    "page_width": "1150px",
+    "description": "Longitudinal data with missing values",
+}

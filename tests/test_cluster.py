@@ -40,11 +40,11 @@ def imputations(n_jobs):
 
 def resampling(method):
     def run(n_jobs):
-        data = SelectionDesign(80)(1).assign(arm=lambda d: d.subject % 2)
+        data = SelectionDesign(300)(1).assign(arm=lambda d: d.subject % 2)
         model = longmiss.ReferenceBasedImputation.from_formula(
             "y ~ x + C(arm) * C(visit)", data, **LAYOUT, arm="arm", reference=0, strategy="jr"
         )
-        options = {"n_imputations": 40, "rng": 1} if method == "multiple" else {}
+        options = {"n_imputations": 260, "rng": 1} if method == "multiple" else {}
         return model.fit(method, n_jobs=n_jobs, **options).effects
 
     return run
@@ -94,10 +94,11 @@ def test_a_worker_may_die_on_the_way(client, tmp_path):
     pd.testing.assert_frame_equal(remote, study(1), rtol=1e-10)
 
 
+STUDY = "simulation.run_study(design, lambda data, rng: model.fit('ml'), n_replicates=10**7"
 ENDLESS = {
     "chain": "model.fit(n_iter=10**8, progress=True)",
-    "study": "simulation.run_study(design, lambda d, rng: model.fit('ml'), n_replicates=10**7, progress=True)",
-    "workers": "simulation.run_study(design, lambda d, rng: model.fit('ml'), n_replicates=10**7, progress=True, n_jobs=2)",
+    "study": f"{STUDY}, progress=True)",
+    "workers": f"{STUDY}, n_jobs=2)",
 }
 
 
