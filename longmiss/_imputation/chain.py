@@ -12,7 +12,7 @@ values for ever, so it predicts nothing and is filled last.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -109,7 +109,8 @@ class Chain:
         fills = [step(at, order[:at] + order[at + 1 :], ~missing[at], gaps[at]) for at in with_gaps]
         # Rows that end before the first variable with gaps inform no fit, so they can wait.
         cycle = fills + [tail for at, tail in tails.items() if at > with_gaps[0]]
-        return opening + cycle * (cycles - 1) + fills + list(tails.values())
+        warm_up = opening + [replace(each, final=False) for each in cycle] * (cycles // 2)
+        return warm_up + cycle * ((cycles - 1) // 2) + fills + list(tails.values())
 
     def _predictors(self, target: int, given: list[int], final: bool) -> Array:
         """Their columns. A visit that few attended is predicted from the nearest visits only."""
@@ -172,7 +173,7 @@ class Chain:
             return variable.levels[levels]
         line = draws.draw_linear(known, products, span, self.columns[step.target][0], rng)
         means = wanted @ line.drawn
-        if self.method == "pmm":
+        if self.method == "pmm" and step.final:  # starting values are not worth the sorting
             donors = 1 if step.exact else draws.DONORS
             return values[step.fitted[draws.match(known @ line.estimate, means, rng, donors)]]
         return variable.decode(means + line.sigma * rng.standard_normal(len(means)))
