@@ -136,9 +136,7 @@ def imputations() -> None:
         return float(np.mean([timed(lambda s=s: model.fit(rng=s).llf, 0.1)[0] for s in range(5)]))
 
     one, ten = (fit(f"albumin ~ arm * year + age{term}") for term in ("", " + np.log(cholesterol)"))
-    print(
-        f"- Stochastic EM on pbc: {one:.2f} s, and {ten:.2f} s with ten imputations ({ten / one:.1f} times)."
-    )
+    print(f"- Stochastic EM on pbc: {one:.2f} s. Ten imputations take {ten / one:.1f} times that.")
 
 
 def importing() -> None:

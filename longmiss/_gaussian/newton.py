@@ -113,13 +113,15 @@ def maximize(
     tolerance: float = 1e-12,
     max_steps: int = 200,
     min_steps: int = 0,
+    last_step: float = 0.0,
     noise: float = 0.0,
     point: PointT | None = None,
 ) -> Maximum[PointT]:
     """Climb until the decrement is under ``tolerance``, halving any step that goes down.
 
-    ``noise`` is the error in the function's value, beyond rounding. Whether the end is a maximum
-    is for `covariance_at` to say.
+    Once it is under ``last_step``, one more step is taken, and no derivatives after it. ``noise``
+    is the error in the function's value, beyond rounding. Whether the end is a maximum is for
+    `covariance_at` to say.
     """
     point = evaluate(x) if point is None else point
     done = ~np.isfinite(point.value)
@@ -142,6 +144,8 @@ def maximize(
         # Many halvings and no gain: rounding error has taken over.
         done = done | ((length * excess < 1e-3) & ~(candidate.value > 2 * point.value - floor))
         x, point = trial, candidate
+        if last_step and (done | (decrement < last_step)).all():
+            break
     return Maximum(x, point, decrement, iteration)
 
 

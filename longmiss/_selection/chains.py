@@ -12,9 +12,9 @@ from .draws import Sampler
 from .logistic import fit_logistic
 from .problem import Problem, rotations_for
 
-# An M-step ends this near its maximum, as a squared distance in standard errors.
-_M1_TOLERANCE = 0.05  # before a last step, which about squares it
-_M2_TOLERANCE = 1e-3
+# An M-step ends with a Newton step from this near its maximum, as a squared distance in standard
+# errors. The step about squares it.
+_LAST_STEP = 0.05
 
 
 class Separable(Exception):
@@ -75,7 +75,7 @@ class Chains:
     def step(self) -> None:
         self._draw()
         if self._psi.shape[-1]:
-            self._psi, separable = fit_logistic(self._rows, self._psi, self._firth, _M1_TOLERANCE)
+            self._psi, separable = fit_logistic(self._rows, self._psi, self._firth, _LAST_STEP)
             if separable:
                 raise Separable
         self._fit_outcomes()
@@ -108,33 +108,12 @@ class Chains:
         def evaluate(theta: Array) -> Normal:
             return Normal(Factored(self._model.covariance, theta, data), data)
 
-        first, limits = Normal(self._factored, data), self._model.limits
-        quick = maximize(
-            lambda theta: _Nearby(evaluate(theta), first),
+        best = maximize(
+            evaluate,
             self._theta,
-            limits,
-            tolerance=_M2_TOLERANCE,
-            min_steps=1,
-            max_steps=3,
-            point=_Nearby(first, first),
+            self._model.limits,
+            last_step=_LAST_STEP,
+            max_steps=15,
+            point=Normal(self._factored, data),
         )
-        self._theta, point = quick.x, quick.point.normal
-        if quick.decrement.max() > _M2_TOLERANCE:
-            best = maximize(
-                evaluate, quick.x, limits, tolerance=_M2_TOLERANCE, max_steps=15, point=point
-            )
-            self._theta, point = best.x, best.point
-        self._beta, self._factored = point.beta, point.factored
-
-
-class _Nearby:
-    """The likelihood at a point, with the curvature of one close by, which saves its cost."""
-
-    def __init__(self, normal: Normal, near: Normal) -> None:
-        self.normal, self._near = normal, near
-        self.value, self.gradient = normal.value, normal.gradient
-        self.information = near.information
-
-    @property
-    def fallback(self) -> Array:
-        return self._near.fallback
+        self._theta, self._beta, self._factored = best.x, best.point.beta, best.point.factored
