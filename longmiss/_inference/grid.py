@@ -48,6 +48,24 @@ class Grid:
         self.levels = {name: self._levels(name) for name in shown}
         self._cells = _cross([{name: levels} for name, levels in self.levels.items()])
 
+    def doubts(self) -> list[str]:
+        """A column that the visit fixes is averaged even where the visit is given."""
+        panel = self._sample.panel
+        timed = [
+            name
+            for name, values in self._table.items()
+            if panel.source(values, "visit") is not None and len(self._found(name)) > 1
+        ]
+        given = [name for name in timed if name in self._shown or name in self._at]
+        averaged = [name for name in timed if name not in given]
+        if not given or not averaged:
+            return []
+        return [
+            f"{listing(averaged)} and {listing(given)} are both fixed by the visit, but these "
+            f"LS-means average over {listing(averaged)} whatever the value of {listing(given)}. "
+            "Set each of them with at=, one visit at a time."
+        ]
+
     def _is_factor(self, name: Hashable) -> bool:
         categorical = isinstance(self._table[name], pd.Categorical)
         return categorical or name in self._design.formula.factor_columns

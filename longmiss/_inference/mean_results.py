@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._data import columns as cols
 from .._data.formula import Design, known_rows
-from .._exceptions import DataError, listing, show
+from .._exceptions import DataError, listing, show, warn
 from .._gaussian.specification import Sample, design_array
 from .._options import as_list, check_option
 from .._typing import Array
@@ -123,6 +123,8 @@ class MeanResults(RegressionResults):
         grids = [Grid(mean.design, mean.sample, shown, weights, at) for mean in self._means]
         if not all(grid.frame().equals(grids[0].frame()) for grid in grids[1:]):
             raise DataError(f"The values of {listing(shown)} differ between imputations; give at=.")
+        for doubt in grids[0].doubts():
+            warn(doubt)
         return grids[0], self._stacked([grid.matrix() for grid in grids])
 
     def lsmeans(

@@ -10,10 +10,13 @@ where S_k = U'J_k U.
 
 import numpy as np
 
+from .._exceptions import warn_fit
 from .._gaussian.likelihood import merge
 from .._gaussian.outcome import NormalFit, OutcomeModel
 from .._typing import Array
 from .satterthwaite import Satterthwaite
+
+_NEAR = 0.02
 
 
 def adjusted_cov(model: OutcomeModel, fit: NormalFit, linear: bool) -> Array:
@@ -48,15 +51,32 @@ class KenwardRoger(Satterthwaite):
         slopes = spread @ self.sandwiches @ spread.T
         traces, flat = np.einsum("kaa->k", slopes), merge(slopes, -2)
         a1, a2 = traces @ self.theta_cov @ traces, np.sum(flat * (self.theta_cov @ flat))
-        if a2 >= size:  # F has no mean to match
-            return super().joint(contrasts, cov)
-        b = (a1 + 6 * a2) / (2 * size)
-        g = ((size + 1) * a1 - (size + 4) * a2) / ((size + 2) * a2)
-        c1, c2, c3 = np.array([g, size - g, size + 2 - g]) / (3 * size + 2 * (1 - g))
-        mean = 1 / (1 - a2 / size)
-        # 1 / (size * rho): it passes smoothly through zero where F has no variance
-        ratio = mean**2 * (1 - c2 * b) ** 2 * (1 - c3 * b) / (1 + c1 * b)
-        df = 4 + (size + 2) * ratio / (1 - ratio)
-        if not df > 2:
-            return super().joint(contrasts, cov)
-        return float(df), float(df / (mean * (df - 2)))
+        share = a2 / size
+        if abs(share - 1) < _NEAR:  # F loses its mean here, and the formulas become 0 / 0
+            below, above = (
+                _matched(a1 / share * s, size * s, size) for s in (1 - _NEAR, 1 + _NEAR)
+            )
+            df, factor = below + (above - below) * (share - 1 + _NEAR) / (2 * _NEAR)
+        else:
+            df, factor = _matched(a1, a2, size)
+        if np.isnan(df):
+            warn_fit(
+                f"There are too few subjects for Kenward and Roger's test of {size} contrasts "
+                "together, so it is NaN. Try a simpler cov_struct."
+            )
+        return float(df), float(factor)
+
+
+def _matched(a1: float, a2: float, size: int) -> Array:
+    """The denominator df and the factor for F, or NaN where the approximation breaks down."""
+    b = (a1 + 6 * a2) / (2 * size)
+    g = ((size + 1) * a1 - (size + 4) * a2) / ((size + 2) * a2)
+    c1, c2, c3 = np.array([g, size - g, size + 2 - g]) / (3 * size + 2 * (1 - g))
+    mean = 1 / (1 - a2 / size)
+    # 1 / (size * rho): it passes smoothly through zero where F has no variance
+    ratio = mean**2 * (1 - c2 * b) ** 2 * (1 - c3 * b) / (1 + c1 * b)
+    df = 4 + (size + 2) * ratio / (1 - ratio)
+    factor = df / (mean * (df - 2))
+    # Exact tests have factors from Hotelling's, df / (df + size - 1), up to 1.
+    usable = df > 0 and 0.5 * df / (df + size - 1) < factor < 2
+    return np.array([df, factor]) if usable else np.full(2, np.nan)

@@ -21,6 +21,12 @@ from .quadrature import FINE
 from .search import held_at
 from .study import Study
 
+NOT_DEFINITE = (
+    "The information matrix is not positive definite, so there are no standard errors: the data "
+    "says too little about some parameter. Simplify cov_struct or dropout=, or fix the current "
+    "outcome's coefficient and use sensitivity()."
+)
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -91,11 +97,7 @@ def covariance_of(
         point = Likelihood(problem, x, FINE, by_subject=settings.cov_type == "robust")
     cov, definite = covariance_at(point.information, held_at(problem, point))
     if not definite:
-        doubts.append(
-            "The information matrix is not positive definite, so there are no standard errors: "
-            "the data says too little about some parameter. Simplify the dropout model, or fix "
-            "the current outcome's coefficient and use sensitivity()."
-        )
+        doubts.append(NOT_DEFINITE)
     elif settings.cov_type == "robust":
         moved = point.subject_scores() @ cov
         cov = moved.T @ moved

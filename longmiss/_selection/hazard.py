@@ -181,7 +181,9 @@ def _possible(sample: Sample, leaves: Array, times: Iterable[Any] | None) -> Arr
     panel = sample.panel
     if times is None:
         return np.ones(panel.shape[1], dtype=bool)
-    listed = cols.locate(as_list(times), panel.schedule.labels, "dropout_times=")
+    listed = cols.locate(
+        as_list(times), [*panel.schedule.labels, *sample.empty_visits], "dropout_times="
+    )
     if 0 in listed:
         raise DataError(
             f"dropout_times= lists {panel.visit_name(0)}, the first visit. Dropout happens at the "

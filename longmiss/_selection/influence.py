@@ -67,7 +67,7 @@ class InfluenceResults:
 def local_influence(fit: Fit) -> InfluenceResults:
     check_dropout(fit)
     hazard = fit.study.hazard
-    study = replace(fit.study, hazard=replace(hazard, added=(*hazard.added, 0)))
+    study = fit.study.with_term(0)
     fixed, last = released(fit, study, (0,)), len(study.names) - 1
 
     def perturbed(weight: float) -> Parameters:

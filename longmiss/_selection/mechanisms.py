@@ -17,7 +17,7 @@ from .study import Study
 
 def compare_mechanisms(fit: Fit) -> pd.DataFrame:
     check_dropout(fit)
-    study = fit.study.with_lags(0) if fit.study.hazard.lags else fit.study.with_lags(1, 0)
+    study = _with_history(fit.study).with_current()
     lags = tuple(study.hazard.lags)
     fixed = released(fit, study, lags)
     settings = replace(fit.settings, cov_type="oim")
@@ -37,6 +37,16 @@ def compare_mechanisms(fit: Fit) -> pd.DataFrame:
         }
         above, banned = this, without
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("mechanism")
+
+
+def _with_history(study: Study) -> Study:
+    """Add ``previous`` unless the hazard can use earlier outcomes without the current one."""
+    hazard, slopes = study.hazard, study.terms[0].slopes
+    ranks = [
+        len(independent_columns(part.reshape(-1, slopes.shape[2])))
+        for part in (slopes, slopes[:, np.isin(hazard.lags, 0)])
+    ]
+    return study if ranks[0] > ranks[1] else study.with_term(1)
 
 
 def check_dropout(fit: Fit) -> None:

@@ -42,8 +42,7 @@ def fit_ml(
     peaks = [peak for peak, _ in ends]
     points = np.array([peak.x for peak in peaks])
     converged = all(peak.converged for peak in peaks)
-    if converged:
-        doubts += outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
+    doubts += outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
     return Fit(
         study,
         parameters,
@@ -55,7 +54,11 @@ def fit_ml(
         converged,
         any(peak.separated for peak in peaks),
         steps + peaks[0].iterations,
-        list(dict.fromkeys([*(doubt for _, own in ends for doubt in own), *doubts])),
+        list(
+            dict.fromkeys(
+                [*(doubt for _, own in ends for doubt in own), *(doubts if converged else [])]
+            )
+        ),
     )
 
 

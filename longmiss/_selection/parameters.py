@@ -19,8 +19,8 @@ from .._options import check_number
 from .._typing import Array
 from .study import Study
 
-# Working dropout coefficients are in log-odds; past this the model separates who leaves.
-LARGEST_PSI = 100.0
+# Working dropout coefficients are in log-odds. A search that nears this bound is diverging.
+_LARGEST_PSI = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Parameters:
     outcome: OutcomeModel
     to_psi: Array  # (dropout coefficients, working ones + 1)
     fixed: dict[int, float]
+    largest_psi: float  # beside a large offset, the free coefficients are rightly large too
     hazardless: bool  # nobody drops out, so there is no dropout model to fit
 
     @classmethod
@@ -55,8 +56,10 @@ class Parameters:
         hazardless = not (study.hazard.leaves.any() or (keep_hazard and study.hazard.at_risk.any()))
         origin = np.zeros((len(study.hazard.names), 1))
         origin[list(psi), 0] = list(psi.values())
-        to_psi = origin if hazardless else _dropout_basis(study, origin, list(psi), without)
-        return cls(study.names, outcome, to_psi, fixed, hazardless)
+        to_psi, offset = origin, 0.0
+        if not hazardless:
+            to_psi, offset = _dropout_basis(study, origin, list(psi), without)
+        return cls(study.names, outcome, to_psi, fixed, _LARGEST_PSI * (1 + offset), hazardless)
 
     @cached_property
     def slices(self) -> tuple[slice, slice, slice]:
@@ -87,7 +90,7 @@ class Parameters:
     @cached_property
     def limits(self) -> Limits:
         beta, _, psi = (len(range(self.size)[piece]) for piece in self.slices)
-        far = np.full(psi, LARGEST_PSI)
+        far = np.full(psi, self.largest_psi)
         dropout = Limits(-far, far, np.full(psi, 2.0), np.zeros(psi, dtype=bool))
         return Limits.join(np.concatenate, Limits.unbounded(beta), self.outcome.limits, dropout)
 
@@ -158,8 +161,8 @@ def _solve(matrix: Array, values: Array) -> Array:
 
 def _dropout_basis(
     study: Study, origin: Array, fixed: list[int], without: tuple[int, ...]
-) -> Array:
-    """Orthonormal free columns, and an offset that is orthogonal to them."""
+) -> tuple[Array, float]:
+    """Orthonormal free columns, with an offset orthogonal to them; and that offset's size."""
     hazard, terms, outcome = study.hazard, study.terms[0], study.sample.outcome
     filled = np.where(study.sample.observed, outcome, np.nanmean(outcome, axis=0))
     rows = triangle(hazard.rows(terms, filled)) / np.sqrt(len(terms.kind))
@@ -175,7 +178,8 @@ def _dropout_basis(
     banned = terms.slopes[:, np.isin(hazard.lags, without)].reshape(-1, len(origin))
     if banned.any():
         basis = basis @ flat_directions(banned @ basis)
-    return np.hstack([basis, origin - basis @ ((rows @ basis).T @ (rows @ origin))])
+    offset = origin - basis @ ((rows @ basis).T @ (rows @ origin))
+    return np.hstack([basis, offset]), float(np.linalg.norm(rows @ offset))
 
 
 def flat_directions(slopes: Array) -> Array:

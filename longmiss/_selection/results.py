@@ -155,6 +155,10 @@ class DiggleKenwardResults(LongitudinalResults):
             raise DataError("With imputed covariates there is no likelihood. Use wald_test.")
         if not np.array_equal(self._sample.outcome, restricted._sample.outcome, equal_nan=True):
             raise DataError("The two fits use different outcomes, so their likelihoods differ.")
+        if not np.array_equal(self._fit.study.hazard.at_risk, restricted._fit.study.hazard.at_risk):
+            raise DataError(
+                "The two fits allow dropout at different visits. Give both the same dropout_times=."
+            )
         df = self._fit.parameters.n_free - restricted._fit.parameters.n_free
         if df <= 0:
             raise ValueError(
@@ -177,8 +181,8 @@ class DiggleKenwardResults(LongitudinalResults):
         """Fit dropout that is completely at random, at random and not at random.
 
         MNAR is this fit's dropout model with no outcome's coefficient fixed, and with ``current``
-        added if it lacks it (and ``previous`` too if it has no outcome). MAR takes the current
-        outcome out of it, and MCAR every outcome. All are fitted by maximum likelihood.
+        or a free ``previous`` added if it lacks them. MAR takes the current outcome out of it,
+        and MCAR every outcome. All are fitted by maximum likelihood.
 
         Returns
         -------

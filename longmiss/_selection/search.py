@@ -12,7 +12,7 @@ from .._gaussian.outcome import climb, is_degenerate
 from .._typing import Array
 from .likelihood import Likelihood
 from .logistic import Logistic, fit_logistic
-from .parameters import LARGEST_PSI, flat_directions
+from .parameters import flat_directions
 from .problem import Problem
 from .quadrature import FINE, ROUGH
 
@@ -48,7 +48,7 @@ def mar_start(problem: Problem) -> Array:
     psi = np.zeros(flat.shape[1])
     if len(psi):
         psi = fit_logistic(rows, psi, True, 1e-4)[0]
-    psi = np.clip(flat @ psi, -LARGEST_PSI, LARGEST_PSI)
+    psi = np.clip(flat @ psi, -problem.parameters.largest_psi, problem.parameters.largest_psi)
     return np.concatenate([best.point.beta, best.x, psi])
 
 
@@ -113,7 +113,7 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
     """Finish a climb with exact integrals, and judge its end by gradient and Hessian."""
     parameters = problem.parameters
     evaluate = partial(Likelihood, problem, integrate=FINE)
-    lost = np.abs(parameters.split(near.x)[2]).max(initial=0.0) > LARGEST_PSI / 2
+    lost = np.abs(parameters.split(near.x)[2]).max(initial=0.0) > parameters.largest_psi / 2
     best = maximize(
         evaluate, near.x, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
     )
@@ -148,7 +148,7 @@ def _runs_away(problem: Problem, x: Array, step: Array) -> bool:
     beta, theta, psi = parameters.split(x)
     if len(psi) == 0:
         return False
-    if np.abs(psi).max() > LARGEST_PSI / 2:
+    if np.abs(psi).max() > parameters.largest_psi / 2:
         return True
     rows = _expected_rows(problem, beta, theta)
     if np.isfinite(step).all():

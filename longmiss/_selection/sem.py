@@ -1,7 +1,7 @@
 """The fit by stochastic EM: how long the chains run, and what they give."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._inference.longitudinal import outcome_doubts
 from .._typing import Array
 from .chains import Chains, Separable
 from .fit import (
+    NOT_DEFINITE,
     Fit,
     Run,
     Settings,
@@ -28,7 +29,7 @@ from .monte_carlo import mean_variance, paired, without_noise
 from .parameters import Parameters
 from .problem import Problem, make_problems
 from .quadrature import FINE, ROUGH
-from .search import explore, held_at, mar_start
+from .search import explore, held_at, mar_start, polish
 from .study import Study
 
 PRECISION = 0.05  # Monte Carlo error, in standard errors
@@ -51,9 +52,36 @@ def fit_sem(study: Study, parameters: Parameters, settings: Settings, length: Le
         return fit_ml(study, parameters, settings)
     with progress_bar(settings.progress, "Stochastic EM") as bar:
         try:
-            return _Sampling(study, problems, start, settings, length, False, bar).finish()
+            fit = _Sampling(study, problems, start, settings, length, False, bar).finish()
         except Separable:
-            return _Sampling(study, problems, start, settings, length, True, bar).finish()
+            fit = _Sampling(study, problems, start, settings, length, True, bar).finish()
+    return _beside_the_maximum(fit, problems[0], start)
+
+
+def _beside_the_maximum(fit: Fit, problem: Problem, start: Array) -> Fit:
+    """Add what a chain cannot tell: that there is another peak, or that the maximum is an edge."""
+    parameters, study = fit.parameters, fit.study
+    peaks = explore(problem, start)
+    top = polish(problem, peaks[0])
+    edge = outcome_doubts(parameters.outcome, parameters.split(top.x)[1])
+    if not top.converged:
+        return replace(fit, doubts=fit.doubts + edge)
+    doubts = peak_doubts(problem, peaks)
+    if doubts and np.argmin([np.abs(peak.x - fit.points[0]).max() for peak in peaks]) > 0:
+        doubts[0] += " These chains settled near the lower peak; method='ml' finds the highest."
+    if not edge or not problem.latent.any():
+        return replace(fit, doubts=fit.doubts + doubts + edge)
+    # The chains' mean lies inside the range, on a slope, where the curvature means nothing.
+    maximum = fit_ml(study, parameters, fit.settings, np.tile(top.x, (len(fit.points), 1)))
+    doubts.append(
+        f"{edge[0]} That is the maximum; the chains' mean stays inside the range, and the standard "
+        "errors are those at the maximum."
+    )
+    kept = [doubt for doubt in fit.doubts if doubt != NOT_DEFINITE]
+    fit = replace(fit, covs=maximum.covs, doubts=list(dict.fromkeys(kept + doubts)))
+    assert fit.run is not None
+    precise = (_shares(fit.run.mc_error, _errors(fit)) < PRECISION).all()
+    return replace(fit, converged=fit.converged or bool(precise and maximum.converged))
 
 
 class _Sampling:
@@ -67,7 +95,7 @@ class _Sampling:
         firth: bool,
         bar: Any,
     ) -> None:
-        self._study, self._problems, self._start = study, problems, start
+        self._study, self._problems = study, problems
         self._settings, self._length, self._firth, self._bar = settings, length, firth, bar
         self._parameters = problems[0].parameters
         self._random = bool(problems[0].latent.any())
@@ -178,7 +206,6 @@ class _Sampling:
                 "those who leave from those who stay, so it was fitted with Firth's penalty. There "
                 "are few dropouts for its coefficients."
             )
-        doubts += outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
         doubts += [] if self._study.imputed else quadrature_doubts(exact.error)
         return Fit(
             self._study,
@@ -191,20 +218,9 @@ class _Sampling:
             converged,
             self._firth,
             len(self._kept),
-            doubts + self._other_peaks(points[0]),
+            doubts,
             Run(self._history, self._burn_in, mc_error),
         )
-
-    def _other_peaks(self, x: Array) -> list[str]:
-        """A chain cannot tell that a higher peak lies elsewhere, but the search can."""
-        problem = self._problems[0]
-        if not problem.current.any():
-            return []
-        peaks = explore(problem, self._start)
-        doubts = peak_doubts(problem, peaks)
-        if doubts and np.argmin([np.abs(peak.x - x).max() for peak in peaks]) > 0:
-            doubts[0] += " These chains settled near the lower peak; method='ml' finds the highest."
-        return doubts
 
 
 def _errors(fit: Fit) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._data import columns as cols
 from .._data.formula import read_hypothesis
-from .._exceptions import show, warn, warn_fit
+from .._exceptions import listing, show, warn, warn_fit
 from .._execution import progress_bar
 from .._inference.tables import t_table
 from .._options import as_list, check_alpha, check_number
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from .results import DiggleKenwardResults
 
+_CURRENT = "dropout.current"
 _STEP, _REACH = 0.25, 1.5  # of the default grid, in log-odds per conditional SD
 
 
@@ -66,8 +67,11 @@ class SensitivityResults:
     ) -> None:
         fit = res._fit
         check_dropout(fit)
+        self._study = study = fit.study.with_current() if param == _CURRENT else fit.study
+        current = [study.names[k] for k in study.coefficients_of((0,))]
+        if param == _CURRENT and len(current) == 1:  # it may be written I(current - previous)
+            param = current[0]
         self.param, self._alpha, self._res = param, check_alpha(alpha), res
-        self._study = study = fit.study.with_lags(0) if param == "dropout.current" else fit.study
         names = study.hazard.names
         (place,) = cols.locate([param], names, "param=", within="a dropout coefficient")
         self._position = len(study.names) - len(names) + place
@@ -86,6 +90,14 @@ class SensitivityResults:
                 bar.update(1)
         self._fits = dict(sorted(self._fits.items()))
         self._report()
+        free = [
+            n for n in current if n != param and study.names.index(n) not in fit.parameters.fixed
+        ]
+        if param in current and free:
+            warn(
+                f"Only {param} is fixed, while {listing(free)} is estimated, so the fit at 0 is "
+                "not the MAR fit. For that, give dropout= one slope on the current outcome."
+            )
 
     def _default_grid(self, place: int) -> list[float]:
         slope = np.abs(self._study.terms[0].slopes[..., place]).max(initial=0.0)

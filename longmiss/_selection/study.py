@@ -74,12 +74,13 @@ class Study:
             )
         return [design_array(design, sample.table, sample.panel, needed) for sample in self.samples]
 
-    def with_lags(self, *lags: int) -> "Study":
-        """The study whose dropout model has a plain term for each of these lags that it lacks."""
-        added = tuple(lag for lag in lags if lag not in self.hazard.lags)
-        if not added:
-            return self
-        return replace(self, hazard=replace(self.hazard, added=self.hazard.added + added))
+    def with_term(self, lag: int) -> "Study":
+        """The study whose dropout model ends with one more term: the plain outcome at ``lag``."""
+        return replace(self, hazard=replace(self.hazard, added=(*self.hazard.added, lag)))
+
+    def with_current(self) -> "Study":
+        """The study whose dropout model uses the current outcome."""
+        return self if 0 in self.hazard.lags else self.with_term(0)
 
     def coefficients_of(self, lags: tuple[int, ...]) -> Array:
         """The positions, among all parameters, of those that multiply the outcomes at ``lags``."""

@@ -145,3 +145,16 @@ def test_five_hundred_large_unstructured_fits_converge():
     count = sum(converges(seed) for seed in range(500))
     print(f"{count} of 500 converged")
     assert count >= 495
+
+
+@pytest.mark.parametrize("children", [5, 6, 7, 9])
+def test_kenward_roger_is_hotellings_test(children):
+    data = longmiss.datasets.load("orthodont").iloc[: 4 * children]
+    data["distance"] += 0.3 * np.sin(np.arange(len(data)))
+    model = longmiss.MMRM.from_formula("distance ~ C(age)", data, subject="child", time="age")
+    row = model.fit(df_method="kenward-roger").anova().iloc[0]
+    changes = np.diff(data.distance.to_numpy().reshape(-1, 4))
+    mean = changes.mean(axis=0)
+    t2 = children * mean @ np.linalg.solve(np.cov(changes.T), mean)
+    exact = [t2 * (children - 3) / (3 * (children - 1)), children - 3]
+    assert_allclose([row.F, row.df_denom], exact, rtol=1e-3)

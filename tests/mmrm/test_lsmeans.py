@@ -151,3 +151,12 @@ def test_normalised_residuals_are_whitened(res, data):
     root = np.linalg.cholesky(res.outcome_cov.loc[subject.week, subject.week])
     assert_allclose(root @ res.resid_normalized[subject.index], res.resid[subject.index])
     assert len(res.plot_residuals().axes) == 3
+
+
+def test_time_as_a_factor_and_as_a_number_warns_unless_both_are_set(data):
+    data = data.assign(days=7 * data.week, treated=(data.arm == "drug") * 1.0)
+    res = mmrm(data, "y ~ C(week) + treated:days").fit()
+    with pytest.warns(DataWarning, match="average over 'days' whatever the value of 'week'"):
+        res.lsmeans_diff("treated", by="week")
+    at_start = res.lsmeans_diff("treated", at={"week": 2, "days": 14})
+    assert at_start.estimate.item() == pytest.approx(14 * res.params["treated:days"])

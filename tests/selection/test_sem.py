@@ -181,3 +181,18 @@ def test_small_trials_by_maximum_likelihood(seed):
 @pytest.mark.parametrize("seed", range(100))
 def test_a_hundred_small_trials(seed, method):
     assert_finite_or_explained(seed, method)
+
+
+def test_a_maximum_at_the_edge_is_named_although_the_chain_stays_inside():
+    fitted = longmiss.DiggleKenward.from_formula(
+        "albumin ~ arm * year",
+        longmiss.datasets.load("pbc"),
+        subject="patient",
+        time="year",
+        re_formula="1 + year",
+    )
+    with pytest.warns(ConvergenceWarning, match=r"edge of its range: cov\.re\.rho"):
+        res, ml = fitted.fit(n_iter=50, burn_in=50, rng=1, cov_type="oim"), fitted.fit("ml")
+    assert "stays inside the range" in res.summary().notes[0]
+    assert np.isnan(res.bse["cov.re.rho[Intercept,year]"])
+    assert_allclose(res.bse, ml.bse, rtol=1e-3)

@@ -8,7 +8,8 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from longmiss import DataError, DataWarning
+import longmiss
+from longmiss import DataError, DataWarning, DiggleKenward
 from tests.selection.support import model, selected, wide
 from tests.selection.test_imputed import with_holes
 
@@ -163,3 +164,34 @@ def test_the_mcar_plot_and_the_trace():
     res = model(selected(150)).fit(n_iter=15, burn_in=5, rng=1, fixed={"dropout.current": 0.5})
     assert_allclose(res.plot_trace("x").axes[0].lines[0].get_ydata()[5:], res.chain.x)
     assert len(res.plot_trace().axes) == 6
+
+
+def test_mar_keeps_the_previous_outcome_however_the_change_is_written(res):
+    data = selected(300, 1, gaps=0.04)
+    for dropout in ("I(current - previous)", "current"):
+        table = model(data, TREND, dropout=dropout).fit("ml").compare_mechanisms()
+        assert_allclose(table.llf, res.compare_mechanisms().llf)
+    change = model(data, TREND, dropout="previous + I(current - previous)").fit("ml")
+    assert_allclose(change.sensitivity([0, 1]).profile, res.sensitivity([0, 1]).profile)
+
+
+def test_other_free_slopes_on_the_current_outcome_are_said():
+    res = model(selected(300, 1), dropout="previous + arm * current").fit("ml")
+    with pytest.warns(DataWarning, match="fit at 0 is not the MAR fit"):
+        res.sensitivity([0.0])
+
+
+def test_different_risk_sets_have_no_likelihood_ratio():
+    data = selected(200, visits=3).groupby("id").filter(lambda rows: rows.y.count() > 1)
+    larger = model(data, dropout="previous", dropout_times=[2]).fit("ml")
+    with pytest.raises(DataError, match="same dropout_times="):
+        larger.compare_lr_test(model(data, dropout="1").fit("ml"))
+
+
+def test_a_steep_fixed_coefficient_is_not_taken_for_separation():
+    model = DiggleKenward.from_formula(
+        "weight ~ diet * day", longmiss.datasets.load("chickweight"), subject="chick", time="day"
+    )
+    res = model.fit("ml", fixed={"dropout.current": -6.0})
+    assert res.converged
+    assert res.llf > -2252.35  # Nelder-Mead on loglike reaches -2252.3
