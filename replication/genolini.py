@@ -17,14 +17,18 @@ SETS = {"A": (CurveDesign("A"), "imputed"), "B": (CurveDesign("B", subject_sd=3)
 SCORES = {"mae": "MAD", "mse": "squared error", "bias": "bias", "curve_mse": "curve MSE"}
 
 
-def generate(design: CurveDesign, mechanism: str, rng: np.random.Generator) -> list[tuple]:
+def generate(
+    design: CurveDesign, mechanism: str, scheme: str, rng: np.random.Generator
+) -> list[tuple]:
     """A complete and an incomplete table for each share, since the paper merges the three."""
     pairs = []
     for share in SHARES:
         complete = design(rng).to_numpy()
         # The printed figures imply that two visits are always kept, not one as the text says.
         prop = share * design.n_visits / (design.n_visits - 1)
-        later = longmiss.ampute_dropout(complete[:, 1:], prop, mechanism=mechanism, rng=rng).data
+        later = longmiss.ampute_dropout(
+            complete[:, 1:], prop, mechanism=mechanism, scheme=scheme, rng=rng
+        ).data
         pairs.append((complete, np.column_stack([complete[:, 0], later])))
     return pairs
 
@@ -46,7 +50,9 @@ def tables(run: Run) -> Tables:
     for curve, (design, _) in SETS.items():
         analyses = {method: partial(analyze, curve, method) for method in methods}
         studies = {
-            name: run.study(curve + name, REPLICATES, partial(generate, design, name), analyses)
+            name: run.study(
+                curve + name, REPLICATES, partial(generate, design, name, "linear"), analyses
+            )
             for name in MECHANISMS
         }
         ours = pd.concat({name: study.table for name, study in studies.items()})
@@ -69,6 +75,22 @@ def tables(run: Run) -> Tables:
                 f"errors are at most {errors}."
             )
             yield f"genolini {curve}, {' and '.join(scores)}", markdown(rows, note)
+    yield "genolini A, steeper dropout", steeper(run, theirs.xs("A"))
+
+
+def steeper(run: Run, theirs: pd.DataFrame) -> str:
+    methods = ("traj_mean", "locf", "copy_mean", "copy_mean_global")
+    analyses = {method: partial(analyze, "A", method) for method in methods}
+    rows = {method: {"Method": f"`{method}`"} for method in methods}
+    for name in MECHANISMS[1:]:
+        source = partial(generate, SETS["A"][0], name, "logistic")
+        ours = run.study(f"steeper {name}", REPLICATES, source, analyses).table["mean"]
+        for method, row in rows.items():
+            for score in ("mae", "bias"):
+                figure = theirs.loc[(method, score), name]
+                row[f"{SCORES[score]}, {name}"] = beside(ours[method, score], figure)
+    note = f"{run.count(REPLICATES)} data sets for each mechanism and share."
+    return markdown(list(rows.values()), note)
 
 
 def largest_error(ours: pd.DataFrame, score: str) -> str:

@@ -74,27 +74,30 @@ def _removed(table: Table, patterns: Any) -> Array:
         if not table.numeric.any():
             raise DataError("The data has no numeric column. Name the columns in patterns=.")
         return np.flatnonzero(table.numeric)[:, None] == np.arange(len(table.names))
-    rows, width = _rows(patterns), len(table.names)
+    rows = _rows(patterns)
     if all(isinstance(row, Mapping | pd.Series) for row in rows):
         matrix = np.array([_by_name(table, row, "patterns=", fill=1) for row in rows])
+    elif _is_mask([as_list(row) for row in rows], list(table.names)):
+        matrix = np.array([_row("patterns", table, [*map(float, as_list(row))]) for row in rows])
     else:
-        rows = [as_list(row) for row in rows]
-        binary = all(
-            isinstance(entry, Real | np.bool_) and entry in (0, 1) for row in rows for entry in row
-        )
-        fits = all(len(row) == width for row in rows)
-        labels = all(entry in list(table.names) for row in rows for entry in row)
-        # Where columns are labelled 0 and 1, only a full row without repeats can be read both ways.
-        if binary and (fits or not labels or any(len(set(row)) < len(row) for row in rows)):
-            matrix = np.array([_row("patterns", table, [*map(float, row)]) for row in rows])
-        else:
-            named = [dict.fromkeys(row, 0) for row in rows]
-            matrix = np.array([_by_name(table, row, "patterns=", fill=1) for row in named])
+        named = [dict.fromkeys(as_list(row), 0) for row in rows]
+        matrix = np.array([_by_name(table, row, "patterns=", fill=1) for row in named])
     if not np.isin(matrix, (0, 1)).all():
         raise ValueError("patterns must hold only 0 (remove) and 1 (keep), or name columns.")
     if matrix.size == 0 or matrix.all(axis=1).any():
         raise ValueError("Each of the patterns must remove a column, marked by 0 or by its name.")
     return matrix == 0
+
+
+def _is_mask(rows: list[list[Any]], names: list[Any]) -> bool:
+    """Whether the rows have a number for each column, and do not list the columns' labels."""
+    entries = [entry for row in rows for entry in row]
+    if not all(isinstance(entry, Real | np.bool_) for entry in entries):
+        return False
+    binary, fits = set(entries) <= {0, 1}, all(len(row) == len(names) for row in rows)
+    if not all(entry in names for entry in entries):
+        return binary or fits
+    return binary and (fits or any(len(set(row)) < len(row) for row in rows))
 
 
 def _row(name: str, table: Table, row: Any) -> Array:
@@ -118,6 +121,8 @@ def _by_name(table: Table, row: Any, argument: str, fill: float) -> Array:
 def _frequencies(freq: Any, count: int) -> Array:
     if freq is None:
         return np.full(count, 1 / count)
+    if isinstance(freq, pd.Series) and list(freq.index) != list(range(count)):
+        raise ValueError("freq goes by the order of the patterns, not by labels. Give a list.")
     shares = np.array(check_numbers("freq", freq, count))
     if (shares < 0).any() or abs(shares.sum() - 1) > 1e-6:
         raise ValueError(f"freq must hold probabilities that sum to 1; got {listing(shares, 12)}.")

@@ -10,12 +10,18 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._exceptions import DataError, listing, show
+from .._exceptions import DataError, listing, show, warn
 from .._typing import Array
 from . import columns as cols
 from .panel import Panel, warn_of_twins
 from .rewrite import add_flag, fill_column, remove_from_array, remove_from_column, with_every_visit
 from .visits import order_labels
+
+_ID_NAME = re.compile(r"(.*[ _.])?id|u?subj(ect)?(id)?|patient|participant|index|unnamed: 0")
+_WIDE_HINT = (
+    "Every column of wide data is a visit: put IDs in the index, or give outcome=, subject= and "
+    "time= if the data is long."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,8 +217,20 @@ def _read_frame(data: pd.DataFrame, by: Any) -> _WideFrame:
     rows = _order_rows(data.index)
     ranks = rows if isinstance(rows, slice) else np.argsort(rows)
     groups = None if by is None else _groups(by, data.index)[rows]
-    values = _numbers(data, positions)[rows]
-    return _WideFrame(data, values, data.index[rows], visits, groups, ranks, positions)
+    values = _numbers(data, positions)
+    if ids := [name for name, own in zip(visits, values.T, strict=True) if _is_id(name, own)]:
+        warn(f"Column {listing(ids)} looks like an ID. {_WIDE_HINT}")
+    return _WideFrame(data, values[rows], data.index[rows], visits, groups, ranks, positions)
+
+
+def _is_id(name: Hashable, values: Array) -> bool:
+    """It is named like one, or has no number in its name and counts up through the rows."""
+    if not isinstance(name, str):
+        return False
+    if _ID_NAME.fullmatch(name.strip().casefold()):
+        return True
+    counts_up = values[-1] - values[0] >= 9 and np.isin(np.diff(values), (0, 1)).all()
+    return bool(counts_up and not re.search(r"\d", name))
 
 
 def _numbers(data: pd.DataFrame, positions: Array) -> Array:
@@ -228,10 +246,7 @@ def _numbers(data: pd.DataFrame, positions: Array) -> Array:
         except DataError as error:
             if types.is_numeric_dtype(column.dtype):
                 raise
-            raise DataError(
-                f"{error} Every column of wide data is a visit: put IDs in the index, or give "
-                "outcome=, subject= and time= if the data is long."
-            ) from None
+            raise DataError(f"{error} {_WIDE_HINT}") from None
     return np.column_stack(columns)
 
 

@@ -242,6 +242,8 @@ def test_holes_in_a_column_that_is_used_raise(data):
         ({"patterns": [["Y3"]]}, "no column 'Y3', which patterns= names"),
         ({"patterns": [0, 1]}, "each of the data's 3 columns"),
         ({"patterns": [1, 1, 1]}, "must remove a column"),
+        ({"patterns": [0, 2, 1]}, "must hold only 0"),
+        ({"freq": pd.Series({"X1": 1, "Y1": 0, "Y2": 0})}, "not by labels"),
         ({"patterns": []}, "must remove a column"),
         ({"patterns": [0, 0, 0]}, "keeps no numeric one"),
         ({"patterns": ["Y1"], "weights": [1, 0, 1]}, "Under 'MAR' a removed column.*'Y1'"),

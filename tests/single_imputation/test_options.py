@@ -78,6 +78,15 @@ def test_wide_data_takes_its_groups_from_a_column_an_index_level_or_labels():
         impute(wide[[0, 1]], "cross_mean", by=["a", "b"])
 
 
+@pytest.mark.parametrize(("name", "step"), [("Patient ID", 7), ("chick", 1)])
+def test_an_id_that_would_be_read_as_a_visit_warns(name, step):
+    long = trial()[["id", "week", "y"]].assign(id=lambda d: d.id * step)
+    wide = long.pivot(index="id", columns="week", values="y").reset_index()
+    for data in (long, wide):
+        with pytest.warns(DataWarning, match=f"'{name}' looks like an ID.*put IDs in the index"):
+            impute(data.rename(columns={"id": name}), "locf")
+
+
 def test_an_absent_visit_gains_a_flagged_row_with_its_covariates():
     data = trial().assign(day=lambda d: d.week * 7, pulse=lambda d: np.arange(len(d)) + 0.5)
     missed = data.y.isna()
