@@ -10,7 +10,7 @@ from longmiss.simulation import CurveDesign
 
 from .common import MECHANISMS, Run, Tables, beside, markdown, printed
 
-REPLICATES = 50
+REPLICATES = 40
 SHARES = (0.1, 0.3, 0.5)
 # The SDs and divisors that the printed figures imply.
 SETS = {"A": (CurveDesign("A"), "imputed"), "B": (CurveDesign("B", subject_sd=3), "cell")}

@@ -10,7 +10,7 @@ from longmiss.simulation import ProcessDesign
 
 from .common import MECHANISMS, Run, Tables, markdown, printed
 
-REPLICATES = 800
+REPLICATES = 400
 PROCESSES = {
     "AR(1) 0.9": ProcessDesign("ar1", phi=0.9),
     "AR(1) 0": ProcessDesign("ar1", phi=0),

@@ -13,7 +13,7 @@ from longmiss.simulation import NormalDesign
 
 from .common import Run, Tables, beside, markdown, printed
 
-REPLICATES = 120
+REPLICATES = 100
 SHIFTS = {"stepwise": 0.0, "shifted": 0.922}
 MECHANISMS: dict[str, dict[str, Any]] = {
     "MCAR": {"mechanism": "MCAR"},

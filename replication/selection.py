@@ -25,7 +25,7 @@ OUTCOME = list(LABELS)[:4]
 # The paper's covariate model, with the intercept -5, removes this share.
 PRINTED_MISSING_X = 0.007
 # By method: with a complete covariate, and with an imputed one.
-REPLICATES = {"sem": (20, 8), "ml": (150, 30)}
+REPLICATES = {"sem": (20, 6), "ml": (150, 25)}
 
 
 def fit(method: str, imputation: str, data: pd.DataFrame, rng: np.random.Generator) -> Any:

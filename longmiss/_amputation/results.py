@@ -49,6 +49,13 @@ class AmputationResults:
         The share of incomplete rows, or with ``by_cases=False`` of missing cells.
     seed : int
         Passing it as ``rng`` repeats the amputation.
+
+    Examples
+    --------
+    >>> result = longmiss.ampute(longmiss.simulation.NormalDesign()(rng=1), 0.3, rng=1)
+    >>> list(result.summary().tables)
+    ['Patterns', 'Columns']
+    >>> figure = result.plot()
     """
 
     __module__ = "longmiss"
@@ -166,6 +173,12 @@ class DropoutResults:
         The scheme's ``p0``, or its ``Intercept``, ``previous`` and ``current``.
     seed : int
         Passing it as ``rng`` repeats the amputation.
+
+    Examples
+    --------
+    >>> result = longmiss.ampute_dropout(np.ones((100, 9)), 0.1, rng=1)
+    >>> result.params.round(4).to_dict()
+    {'p0': 0.0266}
     """
 
     __module__ = "longmiss"

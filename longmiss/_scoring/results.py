@@ -37,6 +37,12 @@ class ImputationComparison:
         The expected share of cells removed.
     seed : int
         Passing it as ``rng`` repeats the comparison.
+
+    Examples
+    --------
+    >>> curves = longmiss.simulation.CurveDesign()(rng=1)
+    >>> longmiss.compare_imputations(curves, ["locf", "copy_mean"], mechanism="MAR", rng=1)
+    <ImputationComparison: the best rmsd is that of copy_mean (MAR)>
     """
 
     __module__ = "longmiss"

@@ -40,6 +40,14 @@ class StudyResults:
     alpha : float
     seed : int
         Passing it as ``rng`` repeats the study.
+
+    Examples
+    --------
+    >>> study = longmiss.simulation.run_study(
+    ...     lambda rng: rng.normal(size=20), lambda sample, rng: sample.mean(), {"estimate": 0}
+    ... )
+    >>> study
+    <StudyResults: 1,000 replicates, 0 failed>
     """
 
     __module__ = "longmiss.simulation"
