@@ -12,9 +12,9 @@ from .draws import Sampler
 from .logistic import fit_logistic
 from .problem import Problem, rotations_for
 
-# An M-step ends this near its maximum, as a squared distance in standard errors.
-_M1_TOLERANCE = 0.05  # before a last step, which about squares it
-_M2_TOLERANCE = 1e-3
+# An M-step ends with a Newton step from this near its maximum, as a squared distance in standard
+# errors. The step about squares it.
+_LAST_STEP = 0.05
 
 
 class Separable(Exception):
@@ -75,7 +75,7 @@ class Chains:
     def step(self) -> None:
         self._draw()
         if self._psi.shape[-1]:
-            self._psi, separable = fit_logistic(self._rows, self._psi, self._firth, _M1_TOLERANCE)
+            self._psi, separable = fit_logistic(self._rows, self._psi, self._firth, _LAST_STEP)
             if separable:
                 raise Separable
         self._fit_outcomes()
@@ -112,8 +112,7 @@ class Chains:
             evaluate,
             self._theta,
             self._model.limits,
-            tolerance=_M2_TOLERANCE,
-            min_steps=1,
+            last_step=_LAST_STEP,
             max_steps=15,
             point=Normal(self._factored, data),
         )
