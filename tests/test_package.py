@@ -1,5 +1,7 @@
 """The public namespace, what importing costs, and installing from a wheel or from git."""
 
+import doctest
+import inspect
 import shutil
 import subprocess
 import sys
@@ -66,3 +68,20 @@ def test_the_example_runs_from_an_installed_package(source, tmp_path, monkeypatc
     run(python, "-m", "pip", "install", "-q", requirement)
     script = shutil.copy(ROOT / "examples" / "selection_pbc.py", tmp_path)
     assert "312 subjects" in run(python, "-W", "error", script, cwd=tmp_path)
+
+
+def methods_with_examples():
+    """Those that ``--doctest-modules`` misses, since their class names the package as its module."""
+    spaces = (longmiss, longmiss.simulation, longmiss.cov_struct)
+    classes = [getattr(space, name) for space in spaces for name in space.__all__]
+    members = [m for cls in classes if isinstance(cls, type) for m in vars(cls).values()]
+    members = [getattr(member, "__func__", getattr(member, "fget", member)) for member in members]
+    return [m for m in members if inspect.isfunction(m) and ">>>" in (m.__doc__ or "")]
+
+
+@pytest.mark.parametrize("method", methods_with_examples(), ids=lambda method: method.__qualname__)
+def test_a_methods_example(method, doctest_namespace):
+    text, name = inspect.getdoc(method), method.__qualname__
+    test = doctest.DocTestParser().get_doctest(text, dict(doctest_namespace), name, None, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    assert runner.run(test).failed == 0

@@ -178,20 +178,20 @@ class _Factor(patsy.EvalFactor):
         """As a categorical, which patsy codes at once rather than row by row."""
         factor = cols.as_factor(values)
         found = factor.categories.tolist()
+        if len(found) > MAX_COEFFICIENTS:
+            raise _too_wide(f"{self.name()!r} has {len(found):,} levels")
         if declared is not None:
             state.setdefault("levels", [level for level in declared if level in found])
         levels = state.setdefault("levels", found)
-        unseen = [level for level in found if level not in levels]
+        position = {level: index for index, level in enumerate(levels)}
+        unseen = [level for level in found if level not in position]
         if unseen:
             raise DataError(
                 f"{self.name()!r} has level {listing(unseen)}, which the fit has not seen. "
                 f"Its levels are {listing(levels, 20)}."
             )
-        if len(levels) > MAX_COEFFICIENTS:
-            raise _too_wide(f"{self.name()!r} has {len(levels):,} levels")
         if factor.isna().any():
             raise DataError(f"{self.name()!r} gives a missing level for values that are known.")
-        position = {level: index for index, level in enumerate(levels)}
         codes = np.array([position[level] for level in found], dtype=int)[factor.codes]
         return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 

@@ -34,7 +34,7 @@ class MissingDescription:
     <MissingDescription of protein: 164 of 1,501 outcomes (10.9%)>
     >>> found.dropout_test[["dropouts", "estimate", "std_err"]].round(3)
          dropouts  estimate  std_err
-    All        38    -0.438    0.058
+    All        38    -0.438    0.061
     """
 
     __module__ = "longmiss"

@@ -20,7 +20,7 @@ from . import multiplicity
 from .estimates import Inference
 from .grid import Grid, labels
 from .results import RegressionResults
-from .tables import t_table
+from .tables import frame_of, t_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -266,6 +266,7 @@ class MeanResults(RegressionResults):
         if by is None and factor != time and time in design.table:
             by = time
         table = self.lsmeans(factor, by=by, weights=weights, at=at, alpha=alpha)
+        factor, by = table.columns[0], None if by is None else table.columns[1]
         return plot_lsmeans(table, factor, by, outcome_name(design), alpha, ax)
 
 
@@ -276,7 +277,4 @@ def outcome_name(design: Design) -> str:
 
 
 def _labelled(names: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    clash = [name for name in names.columns if name in table.columns]
-    if clash:
-        raise DataError(f"The table has its own column {listing(clash)}. Rename it in the data.")
-    return pd.concat([names, table], axis=1)
+    return frame_of([*names.items(), *table.items()])

@@ -1,5 +1,6 @@
 """The two kinds of result table: t tests and F tests."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,16 @@ from scipy import special
 from .._exceptions import load_statsmodels
 from .._options import check_alpha
 from .._typing import Array
+
+
+def frame_of(columns: Iterable[tuple[Hashable, Any]]) -> pd.DataFrame:
+    """Where two names clash, as a time column ``t`` does in a t table, the first gets a ``_``."""
+    named: dict[Hashable, Any] = {}
+    for name, values in reversed(list(columns)):
+        while name in named:
+            name = f"{name}_"
+        named[name] = values
+    return pd.DataFrame(dict(reversed(named.items())))
 
 
 def t_p_value(t: Any, df: Any) -> Array:

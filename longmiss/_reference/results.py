@@ -13,7 +13,7 @@ import pandas as pd
 from .._exceptions import counted, listing
 from .._gaussian.specification import describe_covariance
 from .._inference.summary import Summary
-from .._inference.tables import t_table
+from .._inference.tables import frame_of, t_table
 from .._typing import Array
 from . import tables
 from .strategies import STRATEGIES
@@ -84,9 +84,7 @@ class ReferenceBasedResults:
         estimate, std_err, df = found
         numbers = t_table(estimate, std_err, df, alpha)
         visits = panel.schedule.labels.repeat(len(labels))
-        return tables.frame_of(
-            [(name, labels * panel.shape[1]), (panel.time, visits), *numbers.items()]
-        )
+        return frame_of([(name, labels * panel.shape[1]), (panel.time, visits), *numbers.items()])
 
     def _effects(self, alpha: float) -> pd.DataFrame:
         arms = self._trial.arms

@@ -1,26 +1,14 @@
 """The labelled frames that the results show."""
 
-from collections.abc import Hashable, Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from .._data.columns import whole_if_possible
 from .._data.completion import completed_rows
+from .._inference.tables import frame_of
 from .._typing import Array
 from .strategies import STRATEGIES
 from .trial import Trial
-
-
-def frame_of(columns: Iterable[tuple[Hashable, Any]]) -> pd.DataFrame:
-    """Where two names clash, as a time column ``t`` does in a t table, the first gets a ``_``."""
-    named: dict[Hashable, Any] = {}
-    for name, values in reversed(list(columns)):
-        while name in named:
-            name = f"{name}_"
-        named[name] = values
-    return pd.DataFrame(dict(reversed(named.items())))
 
 
 def completed_frames(trial: Trial, imputed: Array) -> list[pd.DataFrame]:

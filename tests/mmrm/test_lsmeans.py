@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from longmiss import DataError, DataWarning
+from longmiss import MMRM, DataError, DataWarning
 from tests.mmrm.support import mmrm
 from tests.support import trial
 
@@ -160,3 +160,13 @@ def test_time_as_a_factor_and_as_a_number_warns_unless_both_are_set(data):
         res.lsmeans_diff("treated", by="week")
     at_start = res.lsmeans_diff("treated", at={"week": 2, "days": 14})
     assert at_start.estimate.item() == pytest.approx(14 * res.params["treated:days"])
+
+
+def test_a_column_named_like_one_of_the_tables(data):
+    res = MMRM.from_formula(
+        "y ~ arm * C(t)", data.rename(columns={"week": "t"}), subject="id", time="t"
+    ).fit()
+    table = res.lsmeans_diff("arm", by="t")
+    assert table["t_"].tolist() == [0, 2, 4, 12]
+    assert_allclose(table["t"], table.estimate / table.std_err)
+    assert res.plot_lsmeans("arm").axes[0].get_xticks().tolist() == [0, 2, 4, 12]
