@@ -75,7 +75,8 @@ def tables(run: Run) -> Tables:
                 f"errors are at most {errors}."
             )
             yield f"genolini {curve}, {' and '.join(scores)}", markdown(rows, note)
-    yield "genolini A, steeper dropout", steeper(run, theirs.xs("A"))
+        if curve == "A":
+            yield "genolini A, steeper dropout", steeper(run, theirs.xs("A"))
 
 
 def steeper(run: Run, theirs: pd.DataFrame) -> str:
