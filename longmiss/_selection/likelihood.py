@@ -31,7 +31,7 @@ class Likelihood:
         parameters = problem.parameters
         self._beta, theta, self._psi = parameters.split(x)
         self._factored = Factored(parameters.outcome.covariance, theta, problem.blank)
-        self.error = 0.0  # of the value, where the quadrature fell short
+        self._errors = [np.zeros(0)]
         self.value = np.asarray(-np.inf)
         if not self._factored.valid:
             return
@@ -72,7 +72,7 @@ class Likelihood:
             miss = expit_minus(level[who, :, None] + product(slope[who], piece.nodes))
             moments[who], scores = self._expect(piece, miss, rows[who], loadings[who])
             value += piece.log_integral.sum()
-            self.error += piece.error.sum()
+            self._errors.append(piece.error)
             if self._scores is not None:
                 self._scores[block.subjects[who]] = scores
         mean, second = moments[:, 0, 1:], moments[:, 1:, 1:]
@@ -148,6 +148,12 @@ class Likelihood:
             spread = loadings @ (centred @ transpose(centred))
             self._missing += np.tensordot(spread, loadings, axes=([0, 2], [0, 2]))
         return means[:, square], times(loadings, means[:, 1:])
+
+    @property
+    def error(self) -> float:
+        """Of the value, where the quadrature fell short. Alike subjects err alike."""
+        errors = np.concatenate(self._errors)
+        return float(abs(errors.sum()) + np.linalg.norm(errors))
 
     @cached_property
     def gradient(self) -> Array:

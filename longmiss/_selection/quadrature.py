@@ -28,7 +28,7 @@ class Piece:
     nodes: Array  # (members, latent, nodes)
     weights: Array  # (members, nodes), summing to 1
     log_integral: Array  # (members,)
-    error: Array  # (members,): the doubt about it that the best rule left
+    error: Array  # (members,): its likely error, signed, where the rules ran out
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ class Quadrature:
                 weights, log_integral = integrand.weigh(members, rule)
                 # Comparing the means too makes an agreement by chance unlikely.
                 now = np.column_stack([log_integral, weights @ rule[0].T / 20])
-                change = np.abs(now - before[members]).max(axis=1)
+                moved = now - before[members]
+                change = np.abs(moved).max(axis=1)
                 before[members] = now
                 done = (change <= allowed) | (following is None)
                 if not done.any() or (not done.all() and weights.size < _SMALL):
@@ -66,7 +67,7 @@ class Quadrature:
                 unfinished.append(members[~done])
                 nodes = integrand.place(members[done], rule)
                 # Four times the quasi-random nodes leave about a third of the error.
-                error = np.where(change > allowed, change / 3, 0.0)[done]
+                error = np.where(change > allowed, moved[:, 0] / 3, 0.0)[done]
                 yield Piece(members[done], nodes, weights[done], log_integral[done], error)
             active = np.concatenate(unfinished)
             if len(active) == 0:

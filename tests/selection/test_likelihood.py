@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.tools.numdiff import approx_fprime
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from longmiss._selection.likelihood import Likelihood
 from longmiss._selection.quadrature import Quadrature
@@ -162,3 +163,10 @@ def test_loglike_checks_its_parameters():
         fitted.loglike(dict(zip(fitted.exog_names[:-1], good, strict=False)))
     with pytest.raises(ValueError, match=r"cov\.sigma must lie between 0 and inf"):
         fitted.loglike([*OUTCOME[:3], -1, 0.5, -2, 0, 0])
+
+
+def test_an_integral_that_the_rules_cannot_settle_warns():
+    y = np.random.default_rng(3).normal(size=(8, 16))
+    y[:4, 1:15] = np.nan
+    with pytest.warns(ConvergenceWarning, match="log-likelihood may be off by"):
+        model(long(y), "y ~ 1").loglike([0, 1, 0.3, -4, -20, 25])
