@@ -22,18 +22,21 @@ def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
     are too dear, quasi-random nodes follow.
     """
     ball = np.pi ** (size / 2) / special.gamma(size / 2 + 1)
-    products: list[tuple[float, Callable[[], Rule]]] = [
-        (float(order) ** size, partial(_gauss_hermite, size, order))
+    # Each rule's nodes, whether it beats any quasi-random one, and what makes it.
+    products: list[tuple[float, bool, Callable[[], Rule]]] = [
+        (float(order) ** size, False, partial(_gauss_hermite, size, order))
         for order, steepest in _ORDERS.items()
         if steepness <= steepest
     ]
     for step in 0.6 * 0.7 ** np.arange(18):
         if step * steepness <= 3:
-            products.append((ball * (_RADIUS / step) ** size, partial(_trapezoid, size, step)))
-    last = 0.0
-    for count, make in products:
-        if count <= most / 2:
-            last = count
+            count = ball * (_RADIUS / step) ** size
+            products.append((count, step * steepness <= 1.2, partial(_trapezoid, size, step)))
+    last, given = 0.0, 0
+    for count, exact, make in products:
+        if count <= 0.6 * most:
+            given += 1
+            last = np.inf if exact and given > 1 else count
             yield make()
     for power in range(8, 21, 2):
         if 1.5 * last < 2**power <= most:
