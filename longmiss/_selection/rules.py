@@ -39,7 +39,7 @@ def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
             last = np.inf if exact and given > 1 else count
             yield make()
     for power in range(8, 21, 2):
-        if 1.5 * last < 2**power <= most:
+        if 0.4 * last < 2**power <= most:  # two at least, so that they can be compared
             yield _quasi_random(size, power)
 
 
