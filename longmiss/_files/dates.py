@@ -1,18 +1,19 @@
 """Dates in text. Left as labels, "05.01.2024" would sort after "02.03.2024"."""
 
+import datetime
 import re
 
 import numpy as np
 import pandas as pd
 
-from .._exceptions import DataError, show
+from .._exceptions import DataError, show, warn
 from .._typing import Array
 
 _TIME = r"(?:[ T](\d\d?:\d\d(?::\d\d(?:\.\d+)?)?))?"
 _YEAR = r"(?:1[89]|2[01])\d\d"
 _YEAR_FIRST = re.compile(rf"({_YEAR})[-/](\d\d?)[-/](\d\d?){_TIME}", re.ASCII)
 _YEAR_LAST = re.compile(rf"(\d\d?)[-./](\d\d?)[-./]({_YEAR}|(?<=[./])\d\d){_TIME}", re.ASCII)
-_MONTH_NAMED = re.compile(rf"(\d\d?)[- ]?([A-Za-z]{{3,9}})[- ]?({_YEAR}){_TIME}", re.ASCII)
+_MONTH_NAMED = re.compile(rf"(\d\d?)[- ]?([A-Za-z]{{3,9}})[- ]?({_YEAR}|\d\d){_TIME}", re.ASCII)
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -25,6 +26,19 @@ _MONTHS = {
 
 def parse_dates(labels: list[str], name: str, dayfirst: bool | None) -> Array | None:
     """The labels as ``datetime64``, or ``None`` unless every one is a date."""
+    dates = _parse(labels, name, dayfirst)
+    if dates is not None:
+        latest = int(np.argmax(dates))
+        year = pd.Timestamp(dates[latest]).year
+        if year > datetime.date.today().year + 1 and str(year) not in labels[latest]:
+            warn(
+                f"Column {show(name)} holds {labels[latest]!r}, which was read as the year {year}. "
+                f"If it means {year - 100}, save the years with four digits, or pass text={[name]}."
+            )
+    return dates
+
+
+def _parse(labels: list[str], name: str, dayfirst: bool | None) -> Array | None:
     if parts := _parts(labels, _YEAR_FIRST):
         return _assemble(parts)
     if parts := _parts(labels, _MONTH_NAMED):  # "15 Jan 2024", or SAS's "15JAN2024"

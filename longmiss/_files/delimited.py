@@ -102,18 +102,20 @@ def _score(rows: list[list[str]], sep: str) -> float:
 def _chunks(text: str, sep: str) -> Iterator[tuple[Array, Array, Array]]:
     """Blocks of cells, with each row's line in the file and its number of cells."""
     reader = _reader(text + "\n\n", sep)  # the last row is then empty, unless a quote is open
-    rows: list[list[str]] = []
+    flat: list[str] = []  # a list for each row would keep the garbage collector busy
+    lengths: list[int] = []
     lines: list[int] = []
     line, width = 1, 0
     try:
         for row in reader:
-            if len(rows) * width > _CHUNK_CELLS:
-                yield _block(rows, lines, width)
-                rows, lines = [], []
+            if len(lines) * width > _CHUNK_CELLS:
+                yield _block(flat, lengths, lines, width)
+                flat, lengths, lines = [], [], []
             if reader.line_num > line and _swallows_rows(row, sep, width):
                 raise _open_quote(line)
             if row:
-                rows.append(row)
+                flat += row
+                lengths.append(len(row))
                 lines.append(line)
                 width = max(width, len(row))
             line = reader.line_num + 1
@@ -121,7 +123,7 @@ def _chunks(text: str, sep: str) -> Iterator[tuple[Array, Array, Array]]:
         raise _open_quote(line) from None
     if row:
         raise _open_quote(lines[-1])
-    yield _block(rows, lines, width)
+    yield _block(flat, lengths, lines, width)
 
 
 def _swallows_rows(row: list[str], sep: str, width: int) -> bool:
@@ -137,11 +139,14 @@ def _open_quote(line: int) -> DataError:
     )
 
 
-def _block(rows: list[list[str]], lines: list[int], width: int) -> tuple[Array, Array, Array]:
-    check_cells(len(rows) * width, width)
-    lengths = np.fromiter(map(len, rows), int, len(rows))
-    cells = np.full((len(rows), width), "", dtype=object)
-    flat = np.array([cell for row in rows for cell in row], dtype=object)
-    codes, distinct = pd.factorize(flat)  # equal cells then share one string
+def _block(
+    flat: list[str], counts: list[int], lines: list[int], width: int
+) -> tuple[Array, Array, Array]:
+    check_cells(len(lines) * width, width)
+    lengths = np.array(counts, dtype=int)
+    cells = np.full((len(lines), width), "", dtype=object)
+    codes, distinct = pd.factorize(
+        np.array(flat, dtype=object)
+    )  # equal cells then share one string
     cells[np.arange(width) < lengths[:, None]] = distinct[codes]
     return cells, np.array(lines, dtype=int), lengths

@@ -79,3 +79,16 @@ def warn_of_units(labels: list[str], name: str) -> None:
             f"Column {show(name)} holds numbers with a unit, such as {labels[0]!r}, and was kept "
             f"as text. Remove the unit, or pass text={[name]} if these are labels."
         )
+
+
+def warn_of_lost_zeros(labels: list[str], name: str) -> None:
+    """A spreadsheet turns "007" into 7 in the cells that someone edits."""
+    known = set(labels)
+    for label in labels:
+        if label.startswith("0") and label.isdigit() and label.lstrip("0") in known:
+            warn(
+                f"Column {show(name)} holds {listing([label, label.lstrip('0')])}, which differ "
+                "only in leading zeros. They count as different. Correct the data, or pass "
+                f"text={[name]} if that is right."
+            )
+            return

@@ -21,6 +21,12 @@ _TOTAL = re.compile(
     r"|somme|moyenne|summa|suma|итого|合计|合計",
     re.IGNORECASE,
 )
+# These may be names too, so they count only among IDs that are built in another way.
+_STATISTIC = re.compile(
+    rf"({_TOTAL.pattern})[ :(].*|{_TOTAL.pattern}|n( ?=.*)?|count|anzahl|min(imum)?|max(imum)?|mw"
+    r"|avg|sem?|st(an)?d\w*\.?( ?dev\w*)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +52,8 @@ def find_table(grid: Grid, options: Options) -> pd.DataFrame:
     if len(grid.rows) == 0:
         raise DataError("The file is empty.")
     top = _find_header(grid) if options.header_row is None else _given(grid, options.header_row)
+    if options.header_row is None and _is_incomplete_data(grid.cells[top:][:_TOP]):
+        raise _no_header(grid, top)
     header = grid.cells[top]
     inside = (grid.rows > grid.rows[top]) & (grid.rows >= (options.first_row or 0))
     body = grid.select(inside & (grid.rows <= (options.last_row or np.inf)))
@@ -55,6 +63,7 @@ def find_table(grid: Grid, options: Options) -> pd.DataFrame:
     if options.first_row is None:
         _check_first(body)
     if options.last_row is None:
+        _check_statistics(body)
         _check_last(body)
     if grid.lengths is not None:
         _check_lengths(body, grid.lengths[top])
@@ -110,12 +119,26 @@ def _find_header(grid: Grid) -> int:
         ):
             return start - 1
         if not _names_visits(cells[start:], numeric[start]):
-            raise DataError(
-                f"No row of column names was found: row {grid.rows[start]} looks like data "
-                f"({listing(cells[start][filled[start]])}). Add a row that names every column, "
-                "or say which row does, as in header_row=1."
-            )
+            raise _no_header(grid, start)
     return start
+
+
+def _no_header(grid: Grid, position: int) -> DataError:
+    row = grid.cells[position]
+    return DataError(
+        f"No row of column names was found: row {grid.rows[position]} looks like data "
+        f"({listing(row[row != ''])}). Add a row that names every column, or say which row does, "
+        "as in header_row=1."
+    )
+
+
+def _is_incomplete_data(cells: Array) -> bool:
+    """Whether the first row lacks numbers only because they are missing, as in ``S1, drug, NA``."""
+    row, below = cells[0], cells[1:]
+    if MISSING.isdisjoint(row[row != ""]):
+        return False
+    same = below == row
+    return bool(same[~same.all(axis=1)][:, row != ""].any())
 
 
 def _names_visits(cells: Array, numeric: Array) -> bool:
@@ -172,12 +195,34 @@ def _check_last(body: Grid) -> None:
     count = len(body.rows)
     for position in range(max(1, count - _FOOT), count):
         if _is_total(body, position) or _is_note(body, position):
-            row, number = body.cells[position], body.rows[position]
-            raise DataError(
-                f"Row {number} looks like a total or a note, not data: {listing(row[row != ''])}. "
-                f"Pass last_row={body.rows[position - 1]} to stop above it, or "
-                f"last_row={body.rows[-1]} to keep every row."
-            )
+            raise _not_data(body, position, at_end=True)
+
+
+def _check_statistics(body: Grid) -> None:
+    """Rows such as "Mean drug" or "N" among IDs such as "S01" would count as subjects."""
+    column = body.cells[:, np.argmax((body.cells[:_TOP] != "").any(axis=0))]
+    labels = [as_text(value) for value in pd.unique(column) if value != ""]
+    named = set(filter(_STATISTIC.fullmatch, labels))
+    outlines = {_outline(label) for label in labels if label not in named} if named else set()
+    if not outlines or not all("0" in outline for outline in outlines):
+        return
+    odd = pd.Index(column).isin([label for label in named if _outline(label) not in outlines])
+    if odd.any():
+        first = int(np.argmax(odd))
+        raise _not_data(body, first, at_end=first > 0 and bool(odd[first:].all()))
+
+
+def _not_data(body: Grid, position: int, at_end: bool) -> DataError:
+    row = body.cells[position]
+    advice = (
+        f"Pass last_row={body.rows[position - 1]} to stop above it, or"
+        if at_end
+        else "Delete such rows, or pass"
+    )
+    return DataError(
+        f"Row {body.rows[position]} looks like a total or a note, not data: "
+        f"{listing(row[row != ''])}. {advice} last_row={body.rows[-1]} to keep every row."
+    )
 
 
 def _is_total(body: Grid, position: int) -> bool:

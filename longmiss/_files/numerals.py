@@ -1,8 +1,8 @@
 """Numbers as people write them, and which of "." and "," is the decimal mark."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from .._exceptions import DataError, show
 
@@ -23,6 +23,47 @@ _NUMBER = {mark: _pattern(mark) for mark in _OTHER}
 _TO_PYTHON = {
     mark: str.maketrans({mark: ".", other: "", " ": "", "'": ""}) for mark, other in _OTHER.items()
 }
+# A whole column, one cell a line, in the form that programs write: no thousands marks.
+_SIMPLE = {
+    mark: re.compile(rf"(?:-?\d++(?:[{mark}]\d++)?+(?:[eE][-+]?\d++)?+\n)*+", re.ASCII)
+    for mark in _OTHER
+}
+_EITHER = re.compile(r"\n(-?[1-9]\d{0,2}[.,]\d{3}(?:[eE][-+]?\d+)?)(?=\n)")
+# Centre and subject, as in "1.10", and codes such as "12E3".
+_TWO_PARTS = re.compile(r"0*[1-9]\d*[.,]0*[1-9]\d*", re.ASCII)
+_LETTERED = re.compile(r"\d+(?:[eE]\d+)?", re.ASCII)
+
+
+def _simple(texts: list[str], mark: str) -> str | None:
+    """The texts as lines, if all are simple numbers. One pass is far quicker than one for each."""
+    lines = "\n".join([*texts, ""])
+    return lines if _SIMPLE[mark].fullmatch(lines) and lines.count("\n") == len(texts) else None
+
+
+def numerals_among(texts: list[str]) -> list[str]:
+    if any(_simple(texts, mark) for mark in _OTHER):
+        return texts
+    return [text for text in texts if is_numeral(text)]
+
+
+def parse_all(values: list[Any], mark: str) -> list[float | None]:
+    """Cells as numbers, with ``None`` for a text that is none."""
+    if set(map(type, values)) == {str} and (lines := _simple(values, mark)):
+        return list(map(float, lines.replace(mark, ".").split()))
+    return [parse(value, mark) if isinstance(value, str) else float(value) for value in values]
+
+
+def merging_ids(texts: list[str]) -> list[str]:
+    """Two cells that spell one number, in a column whose every cell is built like an ID."""
+    if all(map(_TWO_PARTS.fullmatch, texts)) or (
+        "e" in "".join(texts).lower() and all(map(_LETTERED.fullmatch, texts))
+    ):
+        first: dict[tuple[bool, float], str] = {}
+        for text in texts:
+            other = first.setdefault(("," in text, float(text.replace(",", "."))), text)
+            if other != text:
+                return [other, text]
+    return []
 
 
 def _plain(text: str) -> str:
@@ -49,8 +90,14 @@ class Evidence:
     doubtful: dict[str, str]  # for a mark, a cell such as "1,234"
 
     @classmethod
-    def of(cls, texts: Iterable[str]) -> "Evidence":
+    def of(cls, texts: list[str]) -> "Evidence":
         found = cls({".": 0, ",": 0}, set(), {})
+        for mark in _OTHER:
+            if lines := _simple(texts, mark):
+                either = _EITHER.findall("\n" + lines)
+                found.certain[mark] = lines.count(mark) - len(either)
+                found.doubtful = {mark: either[0]} if either else {}
+                return found
         for original in texts:
             text = _plain(original)
             if "." not in text and "," not in text:

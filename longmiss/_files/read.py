@@ -12,7 +12,7 @@ from .._exceptions import DataError
 from .delimited import read_delimited
 from .layout import find_table
 from .options import Options
-from .support import check_bytes
+from .support import check_bytes, local_path
 from .typed import read_parquet, read_statistical
 from .values import convert
 from .workbook import read_workbook
@@ -136,7 +136,7 @@ def read_numbered(path: str | os.PathLike[str], options: Options) -> pd.DataFram
     """The table, indexed by its rows' numbers in the file, which messages can then quote."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must name a file; got a {type(path).__name__}.")
-    path = Path(path).expanduser()
+    path = local_path(path)
     size = path.stat().st_size
     if not path.is_file():
         raise DataError(f"{str(path)!r} is a folder or a stream, not a file.")

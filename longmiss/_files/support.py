@@ -1,5 +1,6 @@
 """What the readers of all formats share: size limits and optional libraries."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -13,6 +14,11 @@ MAX_CELLS = 20_000_000
 MAX_COLUMNS = 20_000
 
 _ADVICE = "Save only the rows and columns that the analysis needs."
+
+
+def local_path(name: str | os.PathLike[str]) -> Path:
+    """With ``~`` expanded. ``Path.expanduser`` would raise on a name such as ``~old.csv``."""
+    return Path(os.path.expanduser(name))
 
 
 def check_bytes(size: int, subject: str = "The file has") -> None:

@@ -10,7 +10,7 @@ from pandas.api import types
 from .._data.columns import whole_if_possible
 from .._exceptions import DataError, listing, show, warn
 from .._options import as_list
-from .labels import as_text, tidy
+from .labels import as_text, tidy, warn_if_perhaps_missing, warn_of_lookalikes
 from .layout import check_names
 from .options import Options, for_column
 from .support import check_bytes, check_cells, optional, readable
@@ -38,6 +38,8 @@ def read_statistical(path: Path, reader: str, kind: str, options: Options) -> pd
                     "the right one, as in encoding='cp1252'."
                 ) from error
             raise
+    single = [name for name, stored in about.readstat_variable_types.items() if stored == "float"]
+    frame = frame.astype({name: np.float32 for name in single if frame[name].dtype.kind == "f"})
     return _finish(frame, about.variable_value_labels, options)
 
 
@@ -71,6 +73,10 @@ def _finish(frame: pd.DataFrame, value_labels: dict[str, Any], options: Options)
     names = [tidy(str(name)) for name in frame.columns]
     check_names(names)
     options.check_columns(names)
+    for name in [] if isinstance(options.value_labels, bool) else as_list(options.value_labels):
+        if name not in value_labels or name in as_list(options.text):
+            reason = "text= names too" if name in value_labels else "has no value labels"
+            raise DataError(f"value_labels= names column {show(name)}, which {reason}.")
     frame = frame.set_axis(names, axis=1).set_axis(np.arange(1, len(frame) + 1))
     frame = pd.DataFrame({name: _column(frame[name], options) for name in names}, frame.index)
     frame = frame.dropna(how="all")
@@ -92,6 +98,8 @@ def _column(column: pd.Series, options: Options) -> Any:
     name = str(column.name)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _categorical(column, options)
+    if str(column.dtype).lower() == "float32":
+        column = _as_typed(column)
     kind = types.infer_dtype(column)
     if kind == "string" or name in as_list(options.text):
         codes, values = pd.factorize(column)
@@ -106,6 +114,13 @@ def _column(column: pd.Series, options: Options) -> Any:
             return column.map(str, na_action="ignore") if column.hasnans else column
         return np.where(np.isin(values, list(codes)), np.nan, values)
     return column
+
+
+def _as_typed(column: pd.Series) -> pd.Series:
+    """Stata keeps 99.9 in four bytes, which widen to 99.90000153 and then match no 99.9."""
+    narrow, codes = np.unique(column.to_numpy(np.float32, na_value=np.nan), return_inverse=True)
+    values = np.where(narrow == np.rint(narrow), narrow, narrow.astype(str).astype(float))
+    return pd.Series(values[codes], column.index, name=column.name)
 
 
 def _categorical(column: pd.Series, options: Options) -> Any:
@@ -133,4 +148,9 @@ def _labelled(column: pd.Series, labels: dict[Any, str], options: Options) -> An
         return column
     gone = for_column(options.na_values, str(column.name)) | {""}
     kept = {code: text for code, text in zip(named, texts, strict=True) if text not in gone}
-    return pd.Categorical(column.map(kept), categories=list(kept.values()))
+    name, levels = str(column.name), list(kept.values())
+    # Someone gave "None" its code on purpose, but "Missing" is often a code left undeclared.
+    settled = for_column(options.not_missing, name) | {"None", "none", "NONE"}
+    warn_if_perhaps_missing(levels, name, settled)
+    warn_of_lookalikes(levels, name)
+    return pd.Categorical(column.map(kept), categories=levels)

@@ -1,6 +1,7 @@
 """Columns of cells, each given the type that its values spell."""
 
 import re
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,15 @@ from .._options import as_list
 from .._typing import Array
 from . import labels as words
 from .dates import parse_dates
-from .numerals import Evidence, ambiguous_number, decimal_mark, is_numeral, parse
+from .numerals import (
+    Evidence,
+    ambiguous_number,
+    decimal_mark,
+    merging_ids,
+    numerals_among,
+    parse,
+    parse_all,
+)
 from .options import Options, for_column
 
 # Leading zeros, or more digits than a float holds.
@@ -34,13 +43,14 @@ class Column:
         self._values: list[Any] = distinct.tolist()
         self._has_na = "NA" in self._values and "NA" not in self._declared | self._kept
         missing = (words.MISSING - self._kept) | self._declared | {""}
-        self._drop([words.as_text(value) in missing for value in self._values])
+        texts = (v if isinstance(v, str) else words.as_text(v) for v in self._values)
+        self._drop([text in missing for text in texts])
         self._as_text = self.name in as_list(options.text)
 
     def _drop(self, missing: Any) -> None:
         keep = ~np.array(missing, dtype=bool)
         self._codes = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)[self._codes]
-        self._values = [value for value, kept in zip(self._values, keep, strict=True) if kept]
+        self._values = list(compress(self._values, keep.tolist()))
 
     def _texts(self) -> list[str]:
         return [value for value in self._values if isinstance(value, str)]
@@ -58,13 +68,23 @@ class Column:
         texts = self._texts()
         if self._as_text:
             return None
-        numerals = [text for text in texts if is_numeral(text)]
+        numerals = numerals_among(texts)
         if self._values and len(numerals) == 0 and len(texts) == len(self._values):
             return None
         found = Evidence.of(numerals)
         fractions = found.marks or found.doubtful
         if not fractions and any(map(_IDENTIFIER.fullmatch, numerals)):
             return None
+        if len(texts) == len(self._values) and (twins := merging_ids(texts)):
+            warn(
+                f"Column {show(self.name)} holds {listing(twins)}, which are one number but may be "
+                f"two IDs. It was kept as text. Pass text={[self.name]} if that is right; if these "
+                "are measurements, write each number in one way."
+            )
+            self._as_text = True
+            return None
+        if len(numerals) == len(texts):
+            return found
         strays = set(texts).difference(numerals)
         strays = {text for text in strays if not _SPECIAL_MISSING.fullmatch(text)}
         return found if not strays or self._mostly_numbers(strays) else None
@@ -86,14 +106,15 @@ class Column:
             mark, doubtful = decimal_mark(own, file, sep)
             if doubtful is not None:
                 raise ambiguous_number(doubtful, self.name, self._row(doubtful))
-        parsed = [parse(v, mark) if isinstance(v, str) else float(v) for v in self._values]
+        parsed = parse_all(self._values, mark)
         codes = declared_numbers(self._declared)
-        missing = [
-            number in codes or (number is None and bool(_SPECIAL_MISSING.fullmatch(value)))
-            for number, value in zip(parsed, self._values, strict=True)
-        ]
-        self._drop(missing)
-        parsed = [number for number, gone in zip(parsed, missing, strict=True) if not gone]
+        if codes or None in parsed:
+            missing = [
+                number in codes or (number is None and bool(_SPECIAL_MISSING.fullmatch(value)))
+                for number, value in zip(parsed, self._values, strict=True)
+            ]
+            self._drop(missing)
+            parsed = [number for number, gone in zip(parsed, missing, strict=True) if not gone]
         if None not in parsed:
             return whole_if_possible(self._spread(np.array(parsed, dtype=float), np.nan))
         pairs = list(zip(parsed, self._values, strict=True))
@@ -118,6 +139,7 @@ class Column:
             if dates is not None:
                 return self._spread(dates, "NaT")
             words.warn_of_units(texts, self.name)
+            words.warn_of_lost_zeros(texts, self.name)
         return self.labels()
 
     def labels(self) -> Any:

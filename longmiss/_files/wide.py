@@ -143,7 +143,13 @@ def _split(name: Hashable, stub: str) -> tuple[bool, Any]:
     separated, rest = bool(match[1]) or not stub[-1].isalnum(), match[2].strip()
     if re.fullmatch(_NUMBER, rest) and (separated or not stub[-1].isdigit()):
         return True, _number(rest)
-    return separated, rest if separated and _NAMED_VISIT.fullmatch(rest) else None
+    # "y12w" and "yEOT" start a new word, and "year" does not.
+    new_word = rest[0].isdigit() or (
+        rest[0].isupper() and str(name).strip()[len(stub) - 1].islower()
+    )
+    return separated or (
+        new_word and not stub[-1].isdigit()
+    ), rest if separated and _NAMED_VISIT.fullmatch(rest) else None
 
 
 def _number(text: str) -> float:
@@ -207,6 +213,8 @@ def _listed(columns: Any, stub: str, fixed: list[Hashable]) -> _Sources:
         raise DataError(f"columns= names {listing(both)}, as subject= or keep= does too.")
     if isinstance(columns, Mapping):
         visits = list(columns.values())
+        if blank := [name for name, visit in columns.items() if pd.isna(visit)]:
+            raise DataError(f"columns= gives no visit for {listing(blank)}.")
     else:
         visits = [
             _number(str(name)) if re.fullmatch(_NUMBER, str(name)) else _split(name, stub)[1]

@@ -171,3 +171,35 @@ def test_each_format_keeps_the_limits(tmp_path, monkeypatch, ending, limit, valu
     monkeypatch.setattr(support, f"MAX_{limit}", value)
     with pytest.raises(DataError, match=f"{limit.lower()} or more, and the limit is {value}"):
         read_table(path)
+
+
+@pytest.mark.parametrize("name", ["a.dta", "a.parquet"])
+def test_four_byte_floats_are_the_numbers_that_were_typed(tmp_path, name):
+    typed = pd.DataFrame({"id": [123456792, 2, 3], "y": [0.1, 99.9, np.nan]})
+    narrow, path = typed.astype("float32"), tmp_path / name
+    narrow.to_stata(path, write_index=False) if name == "a.dta" else narrow.to_parquet(path)
+    assert_frame_equal(read_table(path), typed, check_exact=True)
+    assert list(read_table(path, na_values=[99.9]).y.isna()) == [False, True, True]
+
+
+def labelled(folder, labels):
+    frame = pd.DataFrame({"id": [1, 2], "arm": [1, 9]})
+    pyreadstat.write_sav(frame, folder / "a.sav", variable_value_labels={"arm": labels})
+    return folder / "a.sav"
+
+
+def test_doubtful_value_labels_warn(tmp_path):
+    with pytest.warns(DataWarning, match="letter case"):
+        read_table(labelled(tmp_path, {1: "Drug", 9: "drug"}))
+    path = labelled(tmp_path, {1: "None", 9: "Missing"})
+    with pytest.warns(DataWarning, match="holds 'Missing', which may"):
+        read_table(path)
+    assert list(read_table(path, na_values=["Missing"]).arm.isna()) == [False, True]
+
+
+def test_value_labels_is_never_ignored(tmp_path):
+    path = labelled(tmp_path, {1: "Drug", 9: "Placebo"})
+    with pytest.raises(DataError, match="'id', which has no value labels"):
+        read_table(path, value_labels=["id"])
+    with pytest.raises(DataError, match="text= names too"):
+        read_table(path, value_labels=["arm"], text=["arm"])

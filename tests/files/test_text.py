@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import longmiss
 from longmiss import DataError, DataWarning
+from longmiss._files import numerals
 from tests.files.support import as_csv, long_sample, read, save, wide_sample
 
 
@@ -256,3 +257,79 @@ def test_any_text_gives_a_frame_or_a_message(tmp_path_factory, pieces):
         assert str(error).endswith(".")
     else:
         assert len(table) and table.columns.is_unique
+
+
+@pytest.mark.parametrize(
+    "ids", [["1.1", "1.2", "1.10"], ["2.01", "2.10", "2.100"], ["1,1", "1,10"], ["1E2", "100"]]
+)
+def test_ids_that_spell_one_number_stay_apart(tmp_path, ids):
+    with pytest.warns(DataWarning, match=r"may be two IDs.*text=\['id'\]"):
+        table = read(tmp_path, "id;y\n" + "".join(f"{each};2\n" for each in ids))
+    assert list(table.id) == ids
+
+
+def test_measurements_may_be_spelt_in_two_ways(tmp_path):
+    assert list(read(tmp_path, "id,y\n1,1.5\n2,1.50\n3,2\n4,2.0\n").y) == [1.5, 1.5, 2, 2]
+
+
+def test_an_id_that_lost_its_zeros_warns(tmp_path):
+    content = "id,y\n007,1\n7,2\n008,3\n"
+    with pytest.warns(DataWarning, match="'007', '7', which differ only in leading zeros"):
+        read(tmp_path, content)
+    assert list(read(tmp_path, content, text="id").id) == ["007", "7", "008"]
+
+
+SUBJECTS = "".join(f"S{k},{k}.5\n" for k in range(12))
+
+
+@pytest.mark.parametrize(
+    ("rest", "advice"),
+    [
+        ("Mean drug,3\n", "Pass last_row=13"),
+        ("N,12\nMin,0.5\nMean,6\n", "Pass last_row=13"),
+        ("Mean,3\nMean,4\n", "Pass last_row=13"),
+        ("Total (n=12),72\n", "Pass last_row=13"),
+        ("Mean,6\n" + SUBJECTS.replace("S", "P"), "Delete such rows, or pass last_row=26"),
+    ],
+)
+def test_rows_of_statistics_are_no_subjects(tmp_path, rest, advice):
+    content = "id,y\n" + SUBJECTS + rest
+    with pytest.raises(DataError, match=f"Row 14 looks like a total.*{advice}"):
+        read(tmp_path, content)
+    count = content.count("\n")
+    assert len(read(tmp_path, content, last_row=count)) == count - 1
+
+
+@pytest.mark.parametrize("ids", [["Bella", "Max"], ["S 1", "SD 2"], ["Total hip", "Knee"]])
+def test_names_are_not_taken_for_statistics(tmp_path, ids):
+    assert list(read(tmp_path, f"id,y\n{ids[0]},1\n{ids[1]},2\n").id) == ids
+
+
+@pytest.mark.parametrize("top", ["S1,drug,NA\n", "S1,drug,.\n", "id,arm,y,\nS1,drug,NA,moved\n"])
+def test_a_row_whose_numbers_are_missing_is_no_header(tmp_path, top):
+    with pytest.raises(DataError, match="looks like data"):
+        read(tmp_path, top + "S2,drug,3.5\nS3,placebo,3.1\n")
+
+
+def test_sodium_may_name_a_column(tmp_path):
+    assert list(read(tmp_path, "id,NA,K\nS1,140,4.1\nS2,138,3.9\n")) == ["id", "NA", "K"]
+
+
+def test_years_of_two_digits(tmp_path):
+    table = read(tmp_path, "a,b,y\n15-Jan-24,15JAN24,1\n")
+    assert table.a[0] == table.b[0] == pd.Timestamp("2024-01-15")
+    with pytest.warns(DataWarning, match="read as the year 2065. If it means 1965"):
+        read(tmp_path, "id,born\n1,15.03.65\n2,16.04.72\n")
+
+
+@given(
+    st.lists(st.from_regex(r"-?[0-9]{1,4}(\.[0-9]{1,4})?(e-?[0-9])?", fullmatch=True), min_size=1),
+    st.sampled_from(".,"),
+)
+def test_a_column_at_once_is_read_as_cell_by_cell(cells, mark):
+    cells = [cell.replace(".", mark) for cell in cells]
+    slow = [*cells, "+1"]  # the sign rules out the single pass
+    assert numerals.Evidence.of(cells) == numerals.Evidence.of(slow)
+    assert numerals.numerals_among(cells) == numerals.numerals_among(slow)[:-1]
+    for used in ".,":
+        assert numerals.parse_all(cells, used) == numerals.parse_all(slow, used)[:-1]

@@ -80,3 +80,15 @@ def test_a_column_that_names_no_visit_warns():
 def test_faults_are_named(change, options, message):
     with pytest.raises(DataError, match=message):
         lengthen(wide_sample().assign(**change), **options)
+
+
+@pytest.mark.parametrize("name", ["y12w", "yEOT"])
+def test_a_visit_without_a_separator_is_not_left_out_silently(name):
+    wide = pd.DataFrame({"id": [1], "year": [2024], "YEARS": [3], "y0": [1.0], name: [2.0]})
+    with pytest.warns(DataWarning, match=f"Column '{name}' starts like"):
+        lengthen(wide)
+
+
+def test_a_listed_column_needs_its_visit():
+    with pytest.raises(DataError, match="no visit for 'y_4'"):
+        lengthen(wide_sample(), columns={"y_0": 0, "y_4": None})
