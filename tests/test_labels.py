@@ -128,3 +128,34 @@ def test_the_selection_model_s_plots(results):
     trace = res.plot_trace([name for name in res.params.index if ARMS["drug"] in name][:1])
     for figure, label in ((trace, ARMS["drug"]), (res.plot_dropout(), NAMES["y"])):
         assert label in drawn_text(figure)
+
+
+def wide_summary():
+    arms = ["Verum 50 mg TWICE DAILY - Matching placebo", "W" * 60]
+    index = pd.MultiIndex.from_product([arms, ["Baseline", "Week 12"]], names=["contrast", "visit"])
+    values = [[1000 + 20 * row + column for column in range(20)] for row in range(4)]
+    table = pd.DataFrame(values, index, [f"arm: {arms[0]} {k}" for k in range(20)])
+    return longmiss.Summary("t", {}, {"wide": table})
+
+
+def test_a_wide_latex_table_keeps_every_value():
+    found = re.findall(r"\d{4}", wide_summary().as_latex())
+    assert sorted(map(int, found)) == list(range(1000, 1080))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_latex_tables_fit_an_article_page(results, tmp_path):
+    parts = [wide_summary(), *(res.summary() for res in results.values())]
+    body = "".join(longmiss.Summary("t", {}, part.tables).as_latex() for part in parts)
+    source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "a.tex").write_text(source)
+    call = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
+    done = subprocess.run(call, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "Overfull" not in done.stdout
+
+
+def test_a_continued_latex_table_repeats_numbered_visits():
+    table = pd.DataFrame({"arm": ["a"], "week": [987], "estimate": [1.0]})
+    table = table.assign(**{f"column {k}": 1.0 for k in range(20)})
+    latex = longmiss.Summary("t", {}, {"wide": table}).as_latex()
+    assert latex.count("987") == latex.count(r"\begin{tabular}") > 1

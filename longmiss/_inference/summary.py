@@ -2,6 +2,7 @@
 
 import html
 import re
+import string
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
@@ -11,6 +12,16 @@ import pandas as pd
 
 _WIDTH = 88
 _LATEX_ROWS = 40  # a tabular cannot break, and what passes the page's end is lost
+_ARTICLE_WIDTH = 345  # points, as are all widths in LaTeX
+_PADDING = 6
+_BREAK = r"\allowbreak{}"
+_POINTS = {  # at least the width of each character in \footnotesize; any other takes 9
+    **dict.fromkeys(string.ascii_uppercase.replace("M", "").replace("W", "") + "mw<>+=%&#", 7.2),
+    **dict.fromkeys("abcdeghknopquvxyz_", 4.8),
+    **dict.fromkeys(string.digits, 4.3),
+    **dict.fromkeys("frstj()", 3.4),
+    **dict.fromkeys(" -.,:[]il", 2.9),
+}
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{"[": "{[}", "]": "{]}", "*": "{*}"},  # after a row's end these would be its options
@@ -128,20 +139,8 @@ class Summary:
         return "\n".join([*parts, "</div>"])
 
     def as_latex(self) -> str:
-        """The summary as a LaTeX fragment, which needs no package."""
-        parts = [rf"\subsection*{{{escape_latex(self.title)}}}"]
-        if self.facts:
-            facts = [_latex_row(fact) for fact in self.facts.items()]
-            parts.append(_latex_table(r"lp{0.7\linewidth}", facts))
-        for title, table in self.tables.items():
-            (header, *rows), n_labels = _cells(table)
-            parts.append(rf"\subsubsection*{{{escape_latex(title)}}}")
-            for start in range(0, max(len(rows), 1), _LATEX_ROWS):
-                body = map(_latex_row, rows[start : start + _LATEX_ROWS])
-                lines = [r"\hline", _latex_row(header), r"\hline", *body, r"\hline"]
-                parts.append(_latex_table("l" * n_labels + "r" * (len(header) - n_labels), lines))
-        parts += [rf"\medskip\noindent {escape_latex(note)}" for note in self.notes]
-        return "\n\n".join(parts) + "\n"
+        """The summary as a LaTeX fragment, which needs no package and fits an ``article`` page."""
+        return latex_fragment(self, _ARTICLE_WIDTH)
 
     def __str__(self) -> str:
         return self.as_text()
@@ -189,5 +188,95 @@ def _latex_row(cells: Sequence[str]) -> str:
 
 
 def _latex_table(columns: str, lines: list[str]) -> str:
-    body = "\n".join(lines)
-    return f"\\noindent{{\\small\\begin{{tabular}}{{{columns}}}\n{body}\n\\end{{tabular}}}}"
+    start = rf"\noindent{{\footnotesize\setlength{{\tabcolsep}}{{{_PADDING // 2}pt}}"
+    return "\n".join([rf"{start}\begin{{tabular}}{{{columns}}}", *lines, r"\end{tabular}}"])
+
+
+def latex_fragment(summary: Summary, width: float) -> str:
+    """For a page whose lines are ``width`` points long."""
+    parts = [rf"\subsection*{{{escape_latex(summary.title)}}}"]
+    if summary.facts:
+        facts = [_latex_row(fact) for fact in summary.facts.items()]
+        parts.append(_latex_table(r"lp{0.7\linewidth}", facts))
+    for title, table in summary.tables.items():
+        rows, n_labels = _cells(table)
+        parts.append(rf"\subsubsection*{{{escape_latex(title)}}}")
+        # A visit that is a number still says whose row this is.
+        if isinstance(table.index, pd.RangeIndex) and "estimate" in rows[0]:
+            n_labels = max(n_labels, rows[0].index("estimate"))
+        for block in _blocks(rows, n_labels, width):
+            parts += _tabulars([[row[k] for k in block] for row in rows], block, n_labels)
+    parts += [rf"\medskip{{\raggedright {escape_latex(note)}\par}}" for note in summary.notes]
+    return "\n\n".join(parts) + "\n"
+
+
+def _points(text: str) -> float:
+    return sum(_POINTS.get(character, 9) for character in text)
+
+
+def _blocks(rows: list[list[str]], n_labels: int, width: float) -> list[dict[int, float]]:
+    """The columns of each tabular, with their widths. Every one repeats the labels."""
+    if not rows:
+        return []
+    needs = [min(max(map(_points, column)), width) for column in zip(*rows, strict=True)]
+    values = {k: min(needs[k], width / 3) for k in range(n_labels, len(needs))}
+    # Labels fold into what the values leave. If that is too little, the values are split.
+    room = width - sum(values.values()) - _PADDING * len(needs)
+    if room < min(sum(needs[:n_labels]), width / 5 + 25 * (n_labels - 1)):
+        room = width / 2 - _PADDING * n_labels
+    labels: dict[int, float] = {}
+    for k in sorted(range(n_labels), key=needs.__getitem__):
+        labels[k] = min(needs[k], (room - sum(labels.values())) / (n_labels - len(labels)))
+    blocks = [dict(sorted(labels.items()))]
+    for k, need in values.items():
+        used = sum(blocks[-1].values()) + _PADDING * (len(blocks[-1]) + 1)
+        if used + need > width + 0.01 and len(blocks[-1]) > n_labels:
+            blocks.append(dict(sorted(labels.items())))
+        blocks[-1][k] = need
+    return blocks
+
+
+def _tabulars(rows: list[list[str]], block: dict[int, float], n_labels: int) -> list[str]:
+    """One for each page. A column with a cell that folds becomes a column of paragraphs."""
+    folded = [list(map(_fold, row, block.values())) for row in rows]
+    folds = [max(map(len, column)) > 1 for column in zip(*folded, strict=True)]
+    columns = "".join(
+        f"p{{{width:.1f}pt}}" if fold else "l" if k < n_labels else "r"
+        for (k, width), fold in zip(block.items(), folds, strict=True)
+    )
+    starts = [
+        ""
+        if not fold
+        else rf"\{'right' if k < n_labels else 'left'}skip0pt plus1fil\parfillskip0pt\relax "
+        for k, fold in zip(block, folds, strict=True)
+    ]
+
+    def line(row: list[list[str]]) -> str:
+        cells = (
+            "".join(escape_latex(part) + ("" if part.endswith(" ") else _BREAK) for part in cell)
+            for cell in row
+        )
+        started = map(str.__add__, starts, (cell.removesuffix(_BREAK) for cell in cells))
+        return " & ".join(started) + r" \\"
+
+    pages: list[list[str]] = [[]]
+    used = 0
+    for row in folded[1:]:
+        height = max(map(len, row))
+        if used and used + height > _LATEX_ROWS:
+            pages.append([])
+            used = 0
+        pages[-1].append(line(row))
+        used += height
+    top = [r"\hline", line(folded[0]), r"\hline"]
+    return [r"\smallskip" + _latex_table(columns, [*top, *page, r"\hline"]) for page in pages]
+
+
+def _fold(text: str, width: float) -> list[str]:
+    lines = [""]
+    for word in re.split(r"(?<=[ :\[])", text):
+        for piece in [word] if _points(word.rstrip()) <= width + 0.01 else word:
+            if lines[-1] and _points((lines[-1] + piece).rstrip()) > width + 0.01:
+                lines.append("")
+            lines[-1] += piece
+    return lines
