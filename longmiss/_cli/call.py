@@ -1,5 +1,6 @@
 """A parsed call, whose words become the library's arguments."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ from .._files.options import Options
 from .._files.read import read_numbered
 from .._files.wide import lengthen
 from . import flags
+
+_PAIR = re.compile(r"(.*[^<>])=(.*)", re.DOTALL)  # "<=5" is a value
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Call:
         self.check_needs(flags.WIDE)
         options = self.pick(flags.READING)
         for name in ("na_values", "not_missing"):
-            if any("=" in word[1:] for word in options.get(name, [])):
+            if any(map(_PAIR.fullmatch, options.get(name, []))):
                 options[name] = self.pairs(name)
         table = read_numbered(self.file, Options(**options))
         if "wide" not in self.given:
@@ -58,10 +61,9 @@ class Call:
         """A flag's ``KEY=VALUE`` words, as each key's values."""
         found: dict[str, list[str]] = {}
         for word in self.given[name]:
-            key, _, value = word.rpartition("=")
-            if not key:
+            if not (pair := _PAIR.fullmatch(word)):
                 raise ValueError(f"{flags.spelling(name)} takes NAME=VALUE pairs; got {word!r}.")
-            found.setdefault(key, []).append(value)
+            found.setdefault(pair[1], []).append(pair[2])
         return found
 
     def assignments(self, name: str) -> dict[str, Any]:

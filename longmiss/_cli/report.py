@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._describe.attendance import KINDS
-from .._inference.summary import Summary
+from .._inference.summary import Summary, latex_fragment
 from .._version import __version__
 from .commands import Findings
 
@@ -81,6 +81,7 @@ _HEADINGS = {
         )
     },
 }
+_LINE_WIDTH = 512  # points, between the margins below
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,margin=15mm,includefoot]{geometry}
 \begin{document}
@@ -89,7 +90,7 @@ _PREAMBLE = r"""\documentclass{article}
 
 def record(words: Sequence[str], file: Path, seed: int | None) -> Summary:
     """What is needed to make the report again."""
-    with file.expanduser().open("rb") as source:
+    with file.open("rb") as source:
         digest = hashlib.file_digest(source, "sha256").hexdigest()
     versions = [f"longmiss {__version__}", f"Python {platform.python_version()}"]
     versions += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
@@ -148,5 +149,5 @@ def _drawn(plot: Callable[[], Figure]) -> str:
 
 def as_latex(findings: Findings, made: Summary, doubts: Sequence[str]) -> bytes:
     parts = [Summary("Warnings", {}, {}, doubts)] if doubts else []
-    body = "\n".join(part.as_latex() for part in [*parts, findings.summary, made])
+    body = "\n".join(latex_fragment(part, _LINE_WIDTH) for part in [*parts, findings.summary, made])
     return f"{_PREAMBLE}\n{body}\n\\end{{document}}\n".encode(errors="replace")

@@ -6,9 +6,9 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NoReturn
 
+from .._files.support import local_path
 from .._version import __version__
 from . import flags, output, report
 from .call import Call
@@ -71,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         given = vars(_parser().parse_args(words))
         command = COMMANDS[given.pop("command")]
         known = {flag for section in (command.sections | _SHARED).values() for flag in section}
-        _run(command, Call(Path(given.pop("file")).expanduser(), given), words, known)
+        _run(command, Call(local_path(given.pop("file")), given), words, known)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
@@ -87,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(command: Command, call: Call, words: list[str], known: set[str]) -> None:
-    targets = [Path(name).expanduser() for name in call.given.get("output", [])]
+    targets = [local_path(name) for name in call.given.get("output", [])]
     for target in targets:
         output.check_target(target, call.file)
     with warnings.catch_warnings(record=True) as caught:

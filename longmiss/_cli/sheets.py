@@ -23,12 +23,18 @@ def spreadsheet_library() -> Any:
     return optional("openpyxl", "Writing an Excel workbook")
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
+def _is_flat(table: pd.DataFrame) -> bool:
+    return isinstance(table.index, pd.RangeIndex) and table.index.name is None
+
+
+def _flat(table: pd.DataFrame, taken: Sequence[str] = ()) -> pd.DataFrame:
     """With its row labels as columns, under names that nothing else has."""
-    if isinstance(table.index, pd.RangeIndex) and table.index.name is None:
+    if _is_flat(table):
         return table
     names = [str(name or "term") for name in table.index.names]
-    names = [f"{name}_level" if name in [*table.columns, "table"] else name for name in names]
+    names = [
+        f"{name}_level" if name in [*table.columns, *taken, "table"] else name for name in names
+    ]
     return table.rename_axis(names).reset_index()
 
 
@@ -36,7 +42,11 @@ def as_csv(findings: Findings, made: Summary, doubts: Sequence[str]) -> bytes:
     """The filled data, or else the tables below each other, named in the first column."""
     table = findings.data
     if table is None:
-        parts = {title: _flat(each) for title, each in findings.summary.tables.items()}
+        tables = findings.summary.tables
+        # Visits under "t" must not share a column with another table's t statistics.
+        indexed = [each for each in tables.values() if not _is_flat(each)]
+        taken = [name for each in indexed for name in each.columns]
+        parts = {title: _flat(each, taken) for title, each in tables.items()}
         table = pd.concat({title: part.astype(object) for title, part in parts.items()})
         labels = [name for p in parts.values() for name in p.select_dtypes(exclude="number")]
         table = table[list(dict.fromkeys([*labels, *table.columns]))]

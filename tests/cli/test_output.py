@@ -141,3 +141,27 @@ def test_what_excel_cannot_store_writes_nothing(run):
     trial().replace({"drug": "a\x1bb"}).to_csv("trial.csv", index=False)
     assert "Excel cannot store" in run(f"{IMPUTE} --output a.csv a.xlsx").err
     assert files() == ["trial.csv"]
+
+
+def test_visits_named_t_share_no_column_with_the_t_statistic(run):
+    trial().rename(columns={"week": "t"}).to_csv("t.csv", index=False)
+    assert run("describe t.csv --outcome y --time t --output out.csv").status == 0
+    table = pd.read_csv("out.csv")
+    visits = table[table.table == "Outcomes by visit"]
+    assert list(visits.t_level) == [0, 2, 4, 12]
+    assert visits.t.isna().all()
+
+
+def test_a_name_may_start_with_a_tilde(run):
+    trial().to_csv("./~$trial.csv", index=False)
+    assert run("describe '~$trial.csv' --outcome y --output '~$out.csv'").status == 0
+    assert Path("~$out.csv").exists()
+
+
+@pytest.mark.parametrize("word", ["<=5", "y=<=5"])
+def test_a_detection_limit_may_mean_missing(run, word):
+    data = trial()
+    data.assign(y=data.y.astype(object).fillna("<=5")).to_csv("limit.csv", index=False)
+    assert run(f"describe limit.csv --outcome y --na-values '{word}'") == run(
+        "describe trial.csv --outcome y"
+    )
