@@ -77,6 +77,8 @@ def retention(attendance: Attendance, ax: Axes | None) -> Figure:
     ax.set(ylim=(0, 104), ylabel="Still in the study (%)")
     if 1 < len(attendance.arms) <= _MOST_PANELS:
         legend(ax, attendance.by)
+        if box := ax.get_legend():
+            box.set_loc("lower left")  # the curves start at the top, and "best" overlooks steps
     return figure_of(ax)
 
 

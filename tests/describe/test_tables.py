@@ -150,3 +150,14 @@ def test_profiles_have_a_panel_for_each_arm(n_arms, n_panels):
     figure.canvas.draw()
     assert len(figure.axes) == n_panels
     assert len({ax.get_ylim() for ax in figure.axes}) == 1
+
+
+def test_the_legend_of_retention_lies_below_the_curves():
+    data = trial(n=60, seed=1)
+    data["arm"] = data.arm.map({"drug": "Verum, 50 mg twice daily", "placebo": "Placebo"})
+    found = longmiss.describe_missing(data, outcome="y", subject="id", time="week", by="arm")
+    figure = found.plot_retention()
+    figure.canvas.draw()
+    (ax,) = figure.axes
+    box = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())
+    assert box.y1 < min(min(line.get_ydata()) for line in ax.lines)
