@@ -71,7 +71,7 @@ def test_the_example_runs_from_an_installed_package(source, tmp_path, monkeypatc
 
 
 def methods_with_examples():
-    """Those that ``--doctest-modules`` misses, since their class names the package as its module."""
+    """``--doctest-modules`` misses those whose class names the package as its module."""
     spaces = (longmiss, longmiss.simulation, longmiss.cov_struct)
     classes = [getattr(space, name) for space in spaces for name in space.__all__]
     members = [m for cls in classes if isinstance(cls, type) for m in vars(cls).values()]

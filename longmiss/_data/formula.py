@@ -90,6 +90,9 @@ class Formula:
             self.namespace[name] = copy.copy(value) if isinstance(value, dict) else value
         elif name == "np":
             self.namespace[name] = np
+        elif f"{name}(" in expression.code and callable(getattr(np, name, None)):
+            if not hasattr(builtins, name):
+                raise DataError(f"In {self.role}, {name}() is not defined. Write np.{name}().")
         elif not hasattr(builtins, name):
             raise cols.unknown_column(data, name, self.role)
 

@@ -266,7 +266,10 @@ class MeanResults(RegressionResults):
         if by is None and factor != time and time in design.table:
             by = time
         table = self.lsmeans(factor, by=by, weights=weights, at=at, alpha=alpha)
-        factor, by = table.columns[0], None if by is None else table.columns[1]
+        names = [factor, *as_list(by)]  # as the caller wrote them, even if one is "t"
+        table = (
+            table.iloc[:, : len(names)].set_axis(names, axis=1).join(table[["estimate", "upper"]])
+        )
         return plot_lsmeans(table, factor, by, outcome_name(design), alpha, ax)
 
 

@@ -213,3 +213,8 @@ def test_intervals_of_covariance_parameters_stay_in_range():
     assert table.lower["cov.sigma"] > 0
     assert table.upper["cov.rho"] < 1 < table.estimate["cov.rho"] + 4.9 * table.std_err["cov.rho"]
     assert np.isnan(table.p_value["cov.sigma"])
+
+
+def test_a_function_that_is_numpys_is_pointed_out(fit):
+    with pytest.raises(DataError, match=r"log\(\) is not defined\. Write np\.log\(\)"):
+        fit(sample(), "y ~ log(age)")

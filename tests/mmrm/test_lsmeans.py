@@ -169,4 +169,5 @@ def test_a_column_named_like_one_of_the_tables(data):
     table = res.lsmeans_diff("arm", by="t")
     assert table["t_"].tolist() == [0, 2, 4, 12]
     assert_allclose(table["t"], table.estimate / table.std_err)
-    assert res.plot_lsmeans("arm").axes[0].get_xticks().tolist() == [0, 2, 4, 12]
+    ax = res.plot_lsmeans("arm").axes[0]
+    assert (ax.get_xlabel(), ax.get_xticks().tolist()) == ("t", [0, 2, 4, 12])
