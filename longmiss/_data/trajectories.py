@@ -38,6 +38,11 @@ class Trajectories:
     def times(self) -> Array:
         """(visits,), rising: the labels if they are numbers or dates in order, else 1, 2, ..."""
         labels = self.visits
+        if types.infer_dtype(labels) == "string":  # a CSV file's header gives "0", "4", "12"
+            with suppress(ValueError):
+                labels = pd.Index(pd.to_numeric(labels.astype(object)))
+        if types.infer_dtype(labels) == "period":
+            labels = pd.Index([period.ordinal for period in labels])
         if labels.dtype == object and types.infer_dtype(labels) in ("date", "datetime"):
             labels = pd.to_datetime(labels, utc=True)
         if labels.dtype.kind in "mM":
@@ -45,7 +50,7 @@ class Trajectories:
         if labels.dtype.kind in "iuf":
             times = labels.to_numpy(dtype=float)
             for direction in (1, -1):
-                if (direction * np.diff(times) > 0).all():
+                if np.isfinite(times).all() and (direction * np.diff(times) > 0).all():
                     return direction * times
         return np.arange(1.0, len(labels) + 1)
 

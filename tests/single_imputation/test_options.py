@@ -22,6 +22,9 @@ def one_subject(times, values):
     [
         ([0, 1, 4], 2),
         (pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-05"]), 2),
+        (["0", "3", "12"], 2),
+        (pd.array(["0", "3", "12"], dtype="string"), 2),
+        (pd.PeriodIndex(["2020-01", "2020-02", "2020-05"], freq="M"), 2),
         (["Week 0", "Week 1", "Week 4"], 4),
     ],
 )
