@@ -34,6 +34,7 @@ class Refitter:
         self.data = self.model.moments()
         fit = fit_normal(self.model, self.data, reml=True)
         if not fit.converged:
+            trial.refuse_baseline_visit()
             counts = self.model.observed.sum(axis=0)
             raise DataError(
                 "The imputation model did not converge, so there is nothing to impute from. Its "

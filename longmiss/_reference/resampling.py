@@ -1,7 +1,7 @@
 """The two ways to impute and get standard errors: the jackknife, and Rubin's rules."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._typing import Array
 from .imputer import Imputer
 from .refits import Refitter
 from .surface import Surface, unit_shifts
+from .trial import Trial
 
 _MOST_TASKS = 64  # each carries the whole trial to its worker
 _MOST_TRIES = 50
@@ -70,7 +71,7 @@ def conditional_mean(refitter: Refitter, n_jobs: int, progress: bool | None) -> 
             "cov_struct."
         )
     surface = Surface(np.array(estimate), within, np.zeros(within.shape[:2]))
-    return Analysis(surface, completed[trial.missing][None], doubts)
+    return Analysis(_without_rounding(surface, trial), completed[trial.missing][None], doubts)
 
 
 def _leave_out(refitter: Refitter, imputer: Imputer, subjects: Array) -> tuple[Array, Array]:
@@ -110,7 +111,18 @@ def multiple(
             f"drawn again to make {count:,}. If those are many, the standard errors may be too "
             "small: simplify the formula or cov_struct, or merge rare levels."
         )
-    return Analysis(Surface(np.array(estimate), within, between, count, ancova.df), imputed, doubts)
+    surface = Surface(np.array(estimate), within, between, count, ancova.df)
+    return Analysis(_without_rounding(surface, trial), imputed, doubts)
+
+
+def _without_rounding(surface: Surface, trial: Trial) -> Surface:
+    """Where the outcome is a covariate, as at baseline, a t statistic would be noise over noise."""
+    rounding = 1e-12 * np.nanmax(np.abs(trial.sample.outcome), axis=0)[:, None]
+    estimate, within = surface.estimate.copy(), surface.within.copy()
+    exact = (within[..., 0, 0] <= rounding**2) & ~trial.missing.any(axis=0, keepdims=True).T
+    within[exact] = 0.0
+    estimate[exact & (np.abs(estimate[..., 0]) <= rounding)] = 0.0
+    return replace(surface, estimate=estimate, within=within)
 
 
 def _impute(refitter: Refitter, imputer: Imputer, seed: int, numbers: Array) -> tuple[Array, ...]:

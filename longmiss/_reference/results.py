@@ -14,6 +14,7 @@ from .._exceptions import counted, listing
 from .._gaussian.specification import describe_covariance
 from .._inference.summary import Summary
 from .._inference.tables import frame_of, t_table
+from .._options import check_alpha
 from .._typing import Array
 from . import tables
 from .strategies import STRATEGIES
@@ -176,7 +177,7 @@ class ReferenceBasedResults:
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The analysis laid out for reading, with ``1 - alpha`` intervals."""
-        level = f"with {100 * (1 - alpha):g}% intervals"
+        level = f"with {100 * (1 - check_alpha(alpha)):g}% intervals"
         shown = {
             f"Effects, {level}": self._effects(alpha),
             f"LS-means, {level}": self._lsmeans(alpha).drop(columns=["t", "p_value"]),

@@ -125,14 +125,41 @@ class Trial:
                 "or a combination of levels has no outcomes. Simplify the formula."
             )
 
+    def refuse_baseline_visit(self) -> None:
+        """Raise if a visit's outcomes are all equal, or repeat a column of the design."""
+        for visit, seen in enumerate(self.model.observed.T):
+            outcome = self.fitted_outcome[seen, visit]
+            columns = np.column_stack([np.zeros(len(outcome)), self.own[seen, visit]])
+            exact = np.ptp(outcome[:, None] - columns, axis=0) <= 1e-12 * np.abs(outcome).max()
+            if len(outcome) > 2 and exact.any():
+                what = ["is constant", *(f"repeats {show(name)}" for name in self.design.names)]
+                raise DataError(
+                    f"The imputation model did not converge: at "
+                    f"{self.sample.panel.visit_name(visit)} the outcome {what[exact.argmax()]}, so "
+                    "it has no variance to estimate. If that visit is the baseline, keep its rows "
+                    "and set their outcome to NaN."
+                )
+
     def doubts(self) -> list[str]:
+        doubts = []
         hidden = np.array(self.design.names)[self.model.null.hidden]
-        if not len(hidden):
-            return []
-        return [
-            f"The imputation model cannot estimate {listing(hidden, 8)}: the columns are "
-            "collinear, or a combination of levels has no outcomes. No imputation depends on them."
-        ]
+        if len(hidden):
+            doubts.append(
+                f"The imputation model cannot estimate {listing(hidden, 8)}: the columns are "
+                "collinear, or a combination of levels has no outcomes. No imputation depends on "
+                "them."
+            )
+        active = self.arms.of.codes != self.arms.reference
+        if np.isin(self.events.strategy[active], ("jr", "cr", "cir")).any():
+            doubts += [
+                f"Column {show(name)} looks like a dose or a product with the arm: it is 0 "
+                "throughout one arm, and not for any subject of another. A subject who moves to "
+                f"the reference keeps its value, and so that part of the effect. Write it in the "
+                f"formula in terms of {show(self.arms.column)}."
+                for name in self.design.formula.columns
+                if name != self.arms.column and _switched_by_arm(self.sample, name, self.arms)
+            ]
+        return doubts
 
     @property
     def delta_steps(self) -> Array:
@@ -180,6 +207,16 @@ def _check_arm_in_formula(formula: Formula, sample: Sample, arms: Arms) -> None:
                 f"a subject who moves to the reference. Write it in the formula in terms of "
                 f"{show(arms.column)}."
             )
+
+
+def _switched_by_arm(sample: Sample, name: Hashable, arms: Arms) -> bool:
+    """Whether the column is 0 for all of the reference and none of another arm, or the reverse."""
+    values = sample.table[name]
+    if isinstance(values, pd.Categorical):
+        return False
+    nonzero = (np.abs(values.reshape(sample.outcome.shape)) > 0).any(axis=1)
+    share = np.bincount(arms.of.codes, nonzero) / np.bincount(arms.of.codes)
+    return bool((np.abs(share - share[arms.reference]) == 1).any())
 
 
 def _reference_groups(groups: Array, arms: Arms, column: Hashable) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from longmiss import DataError
+from longmiss import DataError, DataWarning
 from tests.reference_based.support import FORMULA, events, model
 from tests.support import trial
 
@@ -131,3 +131,38 @@ def test_a_bootstrap_that_never_works_raises():
         model(data, FORMULA + " + C(site)", cov_struct="ar1").fit(
             "multiple", n_imputations=2, rng=0
         )
+
+
+def with_baseline():
+    data = trial()
+    return data.assign(base=data.groupby("id").y.transform("first"))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "multiple", "n_imputations": 3, "rng": 1}])
+def test_a_visit_whose_outcome_is_a_covariate_has_no_p_value(options):
+    res = model(with_baseline(), covariates=["base"]).fit(**options)
+    assert res.effects.loc[0, ["estimate", "std_err", "lower", "upper"]].tolist() == [0, 0, 0, 0]
+    assert res.effects.p_value.isna().tolist() == [True, False, False, False]
+    assert np.isnan(res.tipping_point(visit=0).delta)
+    assert res.converged
+
+
+@pytest.mark.parametrize(
+    ("outcome", "cause"), [("y", "repeats 'base'"), ("I(y - base)", "is constant")]
+)
+def test_a_baseline_visit_that_stops_the_fit_is_named(outcome, cause):
+    with pytest.raises(DataError, match=f"at week 0 the outcome {cause}"):
+        model(with_baseline(), f"{outcome} ~ base + arm * C(week)").fit()
+
+
+@pytest.mark.parametrize("reference", ["placebo", "drug"])
+def test_a_product_with_the_arm_in_a_column_of_its_own_warns(reference):
+    data = trial().assign(product=lambda d: (d.arm == "drug") * d.age)
+    with pytest.warns(DataWarning, match="'product' looks like a dose or a product with the arm"):
+        model(data, FORMULA + " + product", reference=reference)
+    model(data, FORMULA + " + product", reference=reference, strategy="mar")
+
+
+def test_the_summary_checks_alpha():
+    with pytest.raises(ValueError, match="alpha"):
+        model().fit().summary(alpha="5%")
