@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._data import columns as cols
 from .._data.panel import Panel
-from .._exceptions import counted
+from .._exceptions import counted, listing, warn
 from .._execution import Seed, resolve_seed, stream
 from .._options import as_list, check_count, check_option
 from .chain import CYCLES, METHODS
@@ -113,6 +113,18 @@ def multiple_impute(
     seed = resolve_seed(rng)
     streams = (stream(seed, 0, m) for m in range(n_imputations))
     if absent:
-        return Imputations(impute_wide(data, wanted, method, n_iter, streams), seed)
-    imputer = LongImputer(data, Panel.from_frame(data, subject, time, visits), outcome, wanted)
-    return Imputations(imputer.impute(method, n_iter, streams), seed)
+        frames = impute_wide(data, wanted, method, n_iter, streams)
+    else:
+        imputer = LongImputer(data, Panel.from_frame(data, subject, time, visits), outcome, wanted)
+        frames = imputer.impute(method, n_iter, streams)
+    if flags := [name for name in wanted if _is_flag(data[name])]:
+        warn(
+            f"Column {listing(flags)} holds one value and is blank in most rows, and every blank "
+            "now has that value. If a blank means 'no', fill that in first, or leave the column "
+            "out of columns=."
+        )
+    return Imputations(frames, seed)
+
+
+def _is_flag(column: pd.Series) -> bool:
+    return bool(column.isna().mean() > 0.5 and column.dropna().astype(str).nunique() == 1)

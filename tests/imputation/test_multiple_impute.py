@@ -226,3 +226,12 @@ def test_a_numeric_factor_keeps_its_levels():
     options = {"n_imputations": 1, "seed": 0, "logged": set(), "factors": {"x"}}
     (done,) = impute_covariates(table, rng.normal(size=(90, 3)), method="regression", **options)
     assert set(done["x"]) == {1.0, 2.0, 5.0}
+
+
+@pytest.mark.parametrize("layout", [{}, LONG])
+def test_a_flag_that_is_set_or_blank_warns(layout):
+    data = trial().assign(flag=lambda d: np.where(d.week == 0, "Y", None))
+    with pytest.warns(DataWarning, match="'flag' holds one value and is blank in most rows"):
+        done = once(data, **layout)
+    assert (done.flag == "Y").all()
+    assert once(data, columns=["y"], **layout).flag.isna().any()
