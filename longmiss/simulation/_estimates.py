@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._exceptions import listing
 from .._inference.tables import t_p_value, t_quantile
+from .._reference import ReferenceBasedResults
 from .._typing import Array
 
 FIELDS = ["estimate", "std_err", "lower", "upper", "p_value"]
@@ -20,8 +21,15 @@ class NotConverged(Exception):
 
 def read_estimates(result: Any, alpha: float) -> tuple[list[Hashable], Array]:
     """The parameters' names, and (parameters, FIELDS) with NaN for what is not given."""
-    if isinstance(result, Real):
+    if isinstance(result, Real | np.bool_):
         result = {"estimate": result}
+    elif isinstance(result, ReferenceBasedResults):
+        result = _converged(result).effects.drop(columns=["lower", "upper"])
+    elif isinstance(result, Mapping | pd.Series) and _is_row(result):
+        name = getattr(result, "name", None)
+        result = pd.DataFrame([dict(result)], index=[name] if isinstance(name, str) else None)
+        if not isinstance(name, str) and _labels(result).empty:
+            result.index = ["estimate"]
     if isinstance(result, Mapping | pd.Series):
         names = list(result.keys())
         columns = {"estimate": np.array([value for _, value in result.items()], dtype=float)}
@@ -61,21 +69,34 @@ def _from_table(table: pd.DataFrame, alpha: float) -> tuple[list[Hashable], dict
         t = estimate / np.where(std_err > 0, std_err, np.nan)
         wald = {"lower": estimate - margin, "upper": estimate + margin, "p_value": t_p_value(t, df)}
         columns = wald | columns
-    names = list(table.index)
-    if isinstance(table.index, pd.RangeIndex) and "estimate" in table:
-        # Tables of LS-means and contrasts name their rows in the columns before the estimate.
-        labels = table.iloc[:, : table.columns.get_loc("estimate")]
-        labels = labels.drop(columns=[*FIELDS, "df", "t"], errors="ignore")
-        if labels.shape[1]:
-            names = [", ".join(map(str, row)) for row in labels.itertuples(index=False)]
+    names, index = list(table.index), table.index
+    # Filtering or sorting a table leaves row numbers that need not be a range.
+    numbered = isinstance(index, pd.RangeIndex) or (index.dtype.kind in "iu" and index.name is None)
+    if numbered and "estimate" in table and not (labels := _labels(table)).empty:
+        names = [", ".join(map(str, row)) for row in labels.itertuples(index=False)]
     return names, columns
 
 
-def _from_results(result: Any, alpha: float) -> tuple[list[Hashable], dict[str, Array]]:
+def _labels(table: pd.DataFrame) -> pd.DataFrame:
+    """Tables of LS-means and contrasts name their rows in the columns before the estimate."""
+    labels = table.iloc[:, : table.columns.get_loc("estimate")]
+    return labels.drop(columns=[*FIELDS, "df", "t"], errors="ignore")
+
+
+def _is_row(result: Mapping[Hashable, Any] | pd.Series) -> bool:
+    """Whether it is one row of a table, and not an estimate for each of several parameters."""
+    return "estimate" in result and any(field in result for field in FIELDS[1:])
+
+
+def _converged(result: Any) -> Any:
     optimiser = getattr(result, "mle_retvals", None) or {}
     if not getattr(result, "converged", True) or not optimiser.get("converged", True):
         raise NotConverged("The fit did not converge.")
-    params = pd.Series(result.params)
+    return result
+
+
+def _from_results(result: Any, alpha: float) -> tuple[list[Hashable], dict[str, Array]]:
+    params = pd.Series(_converged(result).params)
     columns = {"estimate": params.to_numpy(dtype=float)}
     for field, member in (("std_err", "bse"), ("p_value", "pvalues")):
         if hasattr(result, member):

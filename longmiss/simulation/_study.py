@@ -59,7 +59,7 @@ def run_study(
         - fitted results of longmiss or statsmodels;
         - a DataFrame with a row per parameter and some of the columns ``estimate``,
           ``std_err``, ``df``, ``lower``, ``upper`` and ``p_value``. Intervals and p-values
-          that it lacks are worked out from ``std_err``;
+          that it lacks are worked out from ``std_err``. One row may be a Series or dict;
         - a Series or dict of estimates, or one number, which is named ``"estimate"``.
 
         A dict names several methods, and each gets its own copy of the same data.

@@ -16,6 +16,7 @@ from statsmodels.regression.linear_model import OLS
 import longmiss
 from longmiss import DataWarning
 from longmiss.simulation import SelectionDesign, run_study
+from tests.reference_based.support import model
 
 MEASURES = ["bias", "empirical_se", "model_se", "rmse", "width", "coverage", "rejection_rate"]
 
@@ -213,3 +214,38 @@ def test_progress_is_shown_on_request(capsys):
 def test_bad_options_raise(options, message):
     with pytest.raises(ValueError, match=message):
         run_study(**{"generate": sample, "analyze": t_interval, **options})
+
+
+def estimates_of(result, **options):
+    study = run_study(sample, lambda data, rng: result, n_replicates=1, rng=1, **options)
+    return study.replicates.set_index("parameter")
+
+
+def test_a_filtered_or_sorted_table_keeps_its_labels():
+    table = pd.DataFrame({"contrast": "A - B", "week": [1, 2, 4, 8], "estimate": [4.0, 1, 3, 2]})
+    for rows in (table.query("week != 2"), table.sort_values("estimate")):
+        expected = {f"A - B, {row.week}": row.estimate for row in rows.itertuples()}
+        assert estimates_of(rows).estimate.to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("row", "name"),
+    [
+        ({"estimate": 3.0, "std_err": 2.0}, "estimate"),
+        (pd.Series({"estimate": 3.0, "std_err": 2.0}, name="x"), "x"),
+        (pd.Series({"contrast": "A - B", "estimate": 3.0, "std_err": 2.0}, name=7), "A - B"),
+    ],
+)
+def test_one_row_of_a_table_is_one_parameter(row, name):
+    assert estimates_of(row).upper.to_dict() == {name: pytest.approx(stats.norm.ppf(0.975, 3, 2))}
+
+
+def test_a_numpy_boolean_is_a_number():
+    assert estimates_of(np.True_).estimate.tolist() == [1.0]
+
+
+def test_reference_based_results_give_their_effects_at_the_studys_level():
+    res = model().fit()
+    found, effects = estimates_of(res, alpha=0.2), res.effects
+    assert found.index[-1] == "drug - placebo, 12"
+    assert_allclose(found.upper, stats.norm.ppf(0.9, effects.estimate, effects.std_err))
