@@ -32,6 +32,16 @@ class FixedDf(DegreesOfFreedom):
 
 
 @dataclass(frozen=True, eq=False)
+class DfByParameter(DegreesOfFreedom):
+    """A contrast gets the fewest of the parameters that it involves."""
+
+    values: Array
+
+    def single(self, contrasts: Array) -> Array:
+        return np.asarray(np.where(contrasts != 0, self.values, np.inf).min(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
 class Contrasts:
     """Estimated linear functions. One that cannot be estimated is NaN throughout."""
 

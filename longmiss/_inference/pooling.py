@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._exceptions import DataError, listing, warn_fit
 from .._typing import Array
-from .estimates import Estimates, FixedDf
+from .estimates import DegreesOfFreedom, DfByParameter, Estimates, FixedDf
 from .longitudinal import LongitudinalResults
 from .mean_results import MeanResults
 from .results import RegressionResults
@@ -195,6 +195,11 @@ def _estimates(result: Any, position: int) -> Estimates:
         names = getattr(getattr(result, "model", None), "exog_names", None)
     if names is None or len(names) != len(values):
         names = [f"x{k}" for k in range(len(values))]
+    return Estimates(list(map(str, names)), values, cov, _degrees_of_freedom(result))
+
+
+def _degrees_of_freedom(result: Any) -> DegreesOfFreedom:
+    if type(result).__module__ == "longmiss":  # the ANOVA's differ between and within subjects
+        return DfByParameter(result.summary_frame()["df"].to_numpy())
     df: Any = getattr(result, "df_resid_inference", None) or getattr(result, "df_resid", None)
-    usable = df is not None and np.ndim(df) == 0 and df > 0
-    return Estimates(list(map(str, names)), values, cov, FixedDf(df if usable else np.inf))
+    return FixedDf(df if df is not None and np.ndim(df) == 0 and df > 0 else np.inf)

@@ -13,11 +13,11 @@ from .._typing import Array
 
 
 def frame_of(columns: Iterable[tuple[Hashable, Any]]) -> pd.DataFrame:
-    """Where two names clash, as a time column ``t`` does in a t table, the first gets a ``_``."""
+    """Where names clash, as a time column ``t`` does in a t table, the first gets ``_level``."""
     named: dict[Hashable, Any] = {}
     for name, values in reversed(list(columns)):
         while name in named:
-            name = f"{name}_"
+            name = f"{name}_level"
         named[name] = values
     return pd.DataFrame(dict(reversed(named.items())))
 

@@ -143,7 +143,13 @@ class MMRM(LongitudinalModel):
             cause = "the covariance matrix became singular, so the likelihood has no maximum"
         else:
             cause = f"after {counted(fit.iterations, 'step')} the likelihood is not at a maximum"
+        constant = np.nanmax(sample.outcome, axis=0) == np.nanmin(sample.outcome, axis=0)
         counts = sample.observed.sum(axis=0)
+        if (constant := constant & (counts > 1)).any():
+            return (
+                f"The fit did not converge: {cause}. The outcome is constant at "
+                f"{sample.panel.visit_name(int(constant.argmax()))}, so leave that visit out."
+            )
         return (
             f"The fit did not converge: {cause}. The covariance has "
             f"{counted(len(covariance.names), 'parameter')}, and "

@@ -158,3 +158,13 @@ def test_what_is_not_several_results_raises(frames):
         pool(frames)
     with pytest.raises(DataError, match="Result 0 is itself pooled"):
         pool([pool(fits)] * 2)
+
+
+def test_an_anovas_degrees_of_freedom_are_kept():
+    teeth = longmiss.datasets.load("orthodont")
+    res = longmiss.DualBalanceAnova.from_formula(
+        "distance ~ sex * age", teeth, subject="child", time="age"
+    ).fit()
+    df = res.summary_frame()["df"]
+    assert df.nunique() > 1
+    assert_allclose(longmiss.pool([res] * 5).df, df * (df + 1) / (df + 3), rtol=1e-3)

@@ -158,3 +158,9 @@ def test_kenward_roger_is_hotellings_test(children):
     t2 = children * mean @ np.linalg.solve(np.cov(changes.T), mean)
     exact = [t2 * (children - 3) / (3 * (children - 1)), children - 3]
     assert_allclose([row.F, row.df_denom], exact, rtol=1e-3)
+
+
+def test_a_baseline_visit_among_the_changes_is_named():
+    data = trial().assign(base=lambda d: d.groupby("id").y.transform("first"))
+    with pytest.warns(ConvergenceWarning, match="constant at week 0, so leave that visit out"):
+        mmrm(data, "I(y - base) ~ base + arm * C(week)").fit()

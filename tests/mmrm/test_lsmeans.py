@@ -167,7 +167,7 @@ def test_a_column_named_like_one_of_the_tables(data):
         "y ~ arm * C(t)", data.rename(columns={"week": "t"}), subject="id", time="t"
     ).fit()
     table = res.lsmeans_diff("arm", by="t")
-    assert table["t_"].tolist() == [0, 2, 4, 12]
+    assert table["t_level"].tolist() == [0, 2, 4, 12]
     assert_allclose(table["t"], table.estimate / table.std_err)
     ax = res.plot_lsmeans("arm").axes[0]
     assert (ax.get_xlabel(), ax.get_xticks().tolist()) == ("t", [0, 2, 4, 12])

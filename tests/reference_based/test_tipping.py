@@ -96,7 +96,7 @@ def test_the_summary_agrees_with_the_tables(res):
 
 def test_a_time_column_named_like_a_statistic_gets_an_underscore(res):
     found = model(DATA.rename(columns={"week": "t"}), "y ~ age + arm * C(t)", time="t").fit()
-    assert list(found.effects["t_"]) == [0, 2, 4, 12]
+    assert list(found.effects["t_level"]) == [0, 2, 4, 12]
     assert_allclose(found.effects["t"], found.effects.estimate / found.effects.std_err)
 
 
