@@ -48,6 +48,10 @@ def reference_based(data: pd.DataFrame) -> Any:
     ).fit()
 
 
+def without_gaps(data: pd.DataFrame) -> pd.DataFrame:
+    return data.assign(y=data["y_complete"].where(data.groupby("subject")["y"].bfill().notna()))
+
+
 def read_back(data: pd.DataFrame) -> Callable[[], Any]:
     folder = tempfile.TemporaryDirectory()
     data.round(3).to_csv(Path(folder.name) / "trial.csv", index=False)
@@ -61,6 +65,7 @@ WORK: dict[str, tuple[int, Callable[[pd.DataFrame], Any]]] = {
     "MMRM, Kenward-Roger": (10_000, lambda d: mmrm(d, df_method="kenward-roger").summary()),
     "MMRM, CR2 sandwich": (10_000, lambda d: mmrm(d, cov_type="cr2").summary()),
     "Jump to reference, jackknife": (500, reference_based),
+    "The same without gaps": (500, lambda d: reference_based(without_gaps(d))),
     "ANOVA": (
         10_000,
         lambda d: longmiss.DualBalanceAnova.from_formula("y ~ arm * visit", d, **LAYOUT).fit(),

@@ -15,6 +15,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.regression.mixed_linear_model import MixedLM
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+import longmiss
 from longmiss import MMRM, DataError, multiple_impute, pool
 from longmiss._inference.rubin import d1_df
 from tests.support import reference, trial
