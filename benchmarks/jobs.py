@@ -149,7 +149,7 @@ def anova() -> Job:
 
 def helper_jobs() -> Iterator[Job]:
     rng = np.random.default_rng(2)
-    holes = correlated(10_000, 20).mask(rng.random((10_000, 20)) < 0.2)
+    holes = correlated(10_000, 20).mask(np.arange(20) >= rng.integers(10, 21, (10_000, 1)))
     yield Job(
         "`copy_mean`, 10,000 by 20",
         "R longitudinalData",

@@ -55,13 +55,26 @@ def precisions(matrix: Array, masks: Array) -> tuple[Array, Array]:
     return np.linalg.inv(padded) * both, logdet
 
 
+def _is_covariance(matrix: Array) -> Array:
+    """Whether every group's correlations have no eigenvalue under 1e-11."""
+    try:  # the smallest is at least their determinant over e, which is quicker to find
+        pivots = np.linalg.cholesky(matrix).diagonal(axis1=-2, axis2=-1) ** 2
+        if np.isfinite(pivots).all():
+            determinant = (pivots / matrix.diagonal(axis1=-2, axis2=-1)).prod(axis=-1)
+            if determinant.min() > 3e-11:
+                return np.ones(matrix.shape[:-3], dtype=bool)
+    except np.linalg.LinAlgError:
+        pass
+    return np.asarray((smallest_correlation_root(matrix) > 1e-11).all(axis=-1))
+
+
 class Factored:
     """All that depends on theta and the design, but not on the outcomes."""
 
     def __init__(self, covariance: Covariance, theta: Array, data: Sequence[Moments]) -> None:
         self.covariance, self.theta = covariance, theta
         matrix = covariance.matrix(theta)
-        self.valid = np.asarray((smallest_correlation_root(matrix) > 1e-11).all(axis=-1))
+        self.valid = _is_covariance(matrix)
         self.valid &= covariance.is_valid(theta)
         if not self.valid.all():
             matrix = np.where(self.valid[..., None, None, None], matrix, np.eye(matrix.shape[-1]))

@@ -40,7 +40,7 @@ class Rotation:
     """Turns the outcomes of one covariance group into `Moments`, for a design that stays."""
 
     def __init__(self, design: Array, used: Array, members: Array) -> None:
-        """``design`` (..., subjects, visits, coefficients) is zero where not ``used``."""
+        """``design`` (..., subjects, visits, coefficients) counts only where ``used``."""
         self.masks, pattern = find_patterns(used[members])
         self.counts = np.bincount(pattern)
         self.pattern_of = np.full(len(used), -1)
@@ -52,6 +52,7 @@ class Rotation:
         for large in np.flatnonzero(self.counts >= _LEAST_TO_ROTATE):
             subjects = members[edges[large] : edges[large + 1]]
             block = design[..., subjects, :, :]
+            block[..., ~self.masks[large], :] = 0.0
             flat = block.reshape(*block.shape[:-2], block.shape[-2] * block.shape[-1])
             basis = _basis(flat)
             if basis.shape[-2] < len(subjects):
@@ -62,7 +63,9 @@ class Rotation:
         self._plain_rows = np.flatnonzero(plain[self.pattern])
         self._plain_subjects = members[np.repeat(plain, self.counts)]
         self.design = np.empty((*design.shape[:-3], len(self.pattern), *design.shape[-2:]))
-        self.design[..., self._plain_rows, :, :] = design[..., self._plain_subjects, :, :]
+        self.design[..., self._plain_rows, :, :] = (
+            design[..., self._plain_subjects, :, :] * used[self._plain_subjects, :, None]
+        )
         spans = [slice(*pair) for pair in pairwise(np.append(0, sizes.cumsum()))]
         self._rotated = [(g, spans[g], subjects, basis) for g, subjects, basis, _ in rotated]
         for large, _, _, rows in rotated:

@@ -134,13 +134,13 @@ class OutcomeModel:
             upper=np.where(self.free, self.limits.upper, self.start),
         )
 
-    def rotations(self, used: Array) -> list[Rotation]:
-        design = self.design * used[..., None]
+    def rotations(self, design: Array, used: Array) -> list[Rotation]:
         return [Rotation(design, used, members) for members in self.members]
 
     def moments(self) -> list[Moments]:
         """The observed outcomes' statistics."""
-        return [rotation.moments(self.outcome) for rotation in self.rotations(self.observed)]
+        rotations = self.rotations(self.design, self.observed)
+        return [rotation.moments(self.outcome) for rotation in rotations]
 
     def loglike(self, value: Array | float, reml: bool = False) -> float:
         """A working log-likelihood on the outcome's own scale."""

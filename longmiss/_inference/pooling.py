@@ -199,7 +199,7 @@ def _estimates(result: Any, position: int) -> Estimates:
 
 
 def _degrees_of_freedom(result: Any) -> DegreesOfFreedom:
-    if type(result).__module__ == "longmiss":  # the ANOVA's differ between and within subjects
+    if hasattr(result, "anova_table"):  # its df differ between and within subjects
         return DfByParameter(result.summary_frame()["df"].to_numpy())
     df: Any = getattr(result, "df_resid_inference", None) or getattr(result, "df_resid", None)
     return FixedDf(df if df is not None and np.ndim(df) == 0 and df > 0 else np.inf)

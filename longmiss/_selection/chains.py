@@ -13,8 +13,8 @@ from .logistic import fit_logistic
 from .problem import Problem, rotations_for
 
 # An M-step ends with a Newton step from this near its maximum, as a squared distance in standard
-# errors. The step about squares it.
-_LAST_STEP = 0.05
+# errors. The step leaves about a thousandth of it.
+_LAST_STEP = 0.25
 
 
 class Separable(Exception):

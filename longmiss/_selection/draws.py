@@ -58,7 +58,7 @@ class Sampler:
         size = self._slope.shape[2]
         draws, waiting, spent = np.zeros((len(cases), size)), np.arange(len(cases)), 0
         while len(waiting) and spent < MOST_TRIES:
-            tries = min(max(1 + spent // 2, 1_000 // len(waiting)), 20, MOST_TRIES - spent)
+            tries = min(max(1 + spent // 2, 600 // len(waiting)), 20, MOST_TRIES - spent)
             count = len(waiting) // 2 if mirrored else len(waiting)
             noise = rng.standard_normal((count, size, tries))
             uniform, test = rng.random((2, count, tries))

@@ -193,9 +193,7 @@ class Problem:
 
 
 def rotations_for(problem: Problem, design: Array) -> list[Rotation]:
-    used = problem.observed | problem.latent
-    design = design * used[..., None]
-    return [Rotation(design, used, members) for members in problem.parameters.outcome.members]
+    return problem.parameters.outcome.rotations(design, problem.observed | problem.latent)
 
 
 def make_problems(study: Study, parameters: Parameters) -> list[Problem]:

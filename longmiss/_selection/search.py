@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from .._gaussian.likelihood import Factored
-from .._gaussian.moments import Rotation
 from .._gaussian.newton import Maximum, covariance_at, maximize
 from .._gaussian.outcome import climb, is_degenerate
 from .._typing import Array
@@ -36,11 +35,7 @@ class Peak:
 def mar_start(problem: Problem) -> Array:
     """The outcome model that ignores dropout, and a hazard that ignores the current outcome."""
     model = problem.parameters.outcome
-    design = problem.design * problem.observed[..., None]
-    data = [
-        Rotation(design, problem.observed, members).moments(problem.outcome)
-        for members in model.members
-    ]
+    data = [r.moments(problem.outcome) for r in model.rotations(problem.design, problem.observed)]
     best = climb(model.covariance, data, model.start, model.limits, tolerance=1e-4)
     rows = _expected_rows(problem, best.point.beta, best.x)
     flat = flat_directions(problem.current)
