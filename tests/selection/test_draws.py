@@ -33,31 +33,29 @@ def test_draws_follow_their_density(psi):
     problem = model(long(y), "y ~ 1")._whole
     x = problem.parameters.working(np.array([0.2, 1.1, 0.6, *psi]))
     # Where staying is improbable, a chain often keeps its last draw, and needs a burn-in.
-    n_chains, rounds = (1_500, 15) if psi[0] > 0 else (6_000, 2)
+    n_chains, rounds = (1_500, 15) if psi[0] > 0 else (20_000, 2)
     chains = Chains([problem], x[None], n_chains, False, np.random.default_rng(1))
     for _ in range(rounds):
         chains._draw()
     outcome = problem.parameters.outcome
-    # The halves mirror each other, so each is tested on its own.
-    for draws in np.split(outcome.offset + outcome.scale * chains._outcome[:, 0], 2):
-        for i in range(len(SUBJECTS)):
-            latent = problem.latent[i]
-            values, mass, _ = posterior_grid(
-                y[i],
-                np.full(5, 0.2),
-                ar1(1.1, 0.6, 5),
-                lambda v, j: psi[0] + psi[1] * v[j - 1] + psi[2] * v[j],
-                (0, 4001, 401, 101)[latent.sum()],
-            )
-            # Oblique directions test the dependence too, and smooth the grid's steps.
-            for weights in np.eye(latent.sum()) + 0.137 * np.arange(1, latent.sum() + 1):
-                order = np.argsort(weights @ values)
-                cdf = np.interp(
-                    draws[:, i, latent] @ weights,
-                    (weights @ values)[order],
-                    np.cumsum(mass[order]) / mass.sum(),
-                )
-                assert stats.kstest(cdf, "uniform").pvalue > 1e-4
+    completed = outcome.offset + outcome.scale * chains._outcome[:, 0]
+    for i in range(len(SUBJECTS)):
+        latent = problem.latent[i]
+        values, mass, _ = posterior_grid(
+            y[i],
+            np.full(5, 0.2),
+            ar1(1.1, 0.6, 5),
+            lambda v, j: psi[0] + psi[1] * v[j - 1] + psi[2] * v[j],
+            (0, 4001, 801, 161)[latent.sum()],
+        )
+        values, mass = values[:, mass > 1e-12 * mass.max()], mass[mass > 1e-12 * mass.max()]
+        # Oblique directions test the dependence too, and smooth the grid's steps.
+        for weights in np.eye(latent.sum()) + 0.137 * np.arange(1, latent.sum() + 1):
+            order = np.argsort(weights @ values)
+            middle = (np.cumsum(mass[order]) - mass[order] / 2) / mass.sum()
+            cdf = np.interp(completed[:, i, latent] @ weights, (weights @ values)[order], middle)
+            for half in np.split(cdf, 2):  # they mirror each other, so each is tested on its own
+                assert stats.kstest(half, "uniform").pvalue > 1e-4
 
 
 @pytest.mark.parametrize("level", [-40.0, -18.4, -3.0, 0.0, 5.0])
