@@ -61,6 +61,12 @@ class Sample:
         """(subjects,)."""
         return np.asarray(self.observed.any(axis=1))
 
+    def holes(self, names: Iterable[Hashable]) -> dict[Hashable, Array]:
+        """For each of these columns that lacks a value beside an outcome: (subjects, visits)."""
+        observed = self.observed
+        holes = {n: pd.isna(self.table[n]).reshape(observed.shape) & observed for n in names}
+        return {name: cells for name, cells in holes.items() if cells.any()}
+
     def select(self, keep: Array) -> "Sample":
         """The sample of some subjects, by a mask."""
         if keep.all():

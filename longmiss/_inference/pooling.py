@@ -72,7 +72,7 @@ class PooledResults(MeanResults):
         self._formula = getattr(model, "formula", None)
         self.n_imputations = len(fits)
         self.nobs = float(np.mean([getattr(result, "nobs", np.nan) for result in results]))
-        self._failed = [k for k, result in enumerate(results) if not _converged(result)]
+        self._failed = [k for k, result in enumerate(results) if not has_converged(result)]
         self.converged = not self._failed
 
     def _fitted(self) -> Array:
@@ -166,9 +166,10 @@ def pool(results: Iterable[Any]) -> PooledResults:
     return pooled
 
 
-def _converged(result: Any) -> bool:
+def has_converged(result: Any) -> bool:
+    """Unless the results, ours or statsmodels', say otherwise."""
     record = getattr(result, "mle_retvals", None) or {}
-    return bool(getattr(result, "converged", record.get("converged", True)))
+    return bool(getattr(result, "converged", True) and record.get("converged", True))
 
 
 def _estimates(result: Any, position: int) -> Estimates:

@@ -182,12 +182,7 @@ class MMRM(LongitudinalModel):
 
 def _complete_rows(sample: Sample, missing: str) -> tuple[Sample, list[str]]:
     """The sample without the outcomes that lack a covariate, and what that leaves out."""
-    shape, left_out = sample.outcome.shape, []
-    holes = {
-        name: pd.isna(values).reshape(shape) & sample.observed
-        for name, values in sample.table.items()
-    }
-    holes = {name: cells for name, cells in holes.items() if cells.any()}
+    holes, left_out = sample.holes(sample.table), []
     silent = ~sample.has_outcome
     if silent.any():
         left_out.append(f"{counted(int(silent.sum()), 'subject')} with no outcome")

@@ -30,10 +30,10 @@ NOT_DEFINITE = (
 
 @dataclass(frozen=True)
 class Settings:
-    cov_type: str = "oim"
-    seed: int = 0
-    n_jobs: int = 1
-    progress: bool | None = False
+    cov_type: str
+    seed: int
+    n_jobs: int
+    progress: bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +80,11 @@ class Fit:
         return PooledEstimates(fits) if self.study.imputed else fits[0]
 
 
-def covariance_of(
-    problem: Problem, x: Array, settings: Settings, imputation: int
-) -> tuple[Array, list[str]]:
+def covariance_of(problem: Problem, x: Array, settings: Settings) -> tuple[Array, list[str]]:
     """The covariance of working estimates, and any doubts about it."""
     doubts = []
     if settings.cov_type == "louis":
-        draws = Draws(stream(settings.seed, 2, imputation))
+        draws = Draws(stream(settings.seed, 2, problem.imputation))
         point = Likelihood(problem, x, draws)
         if draws.fewest < LOUIS_DRAWS / 20:
             doubts.append(

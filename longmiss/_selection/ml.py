@@ -27,14 +27,12 @@ def fit_ml(
     study: Study, parameters: Parameters, settings: Settings, starts: Array | None = None
 ) -> Fit:
     """Without ``starts`` (imputations, working parameters), search for the highest peak."""
-    problems, doubts = make_problems(study, parameters), []
+    problems, rivals, steps = make_problems(study, parameters), [], 0
     if starts is None:
         found = explore(problems[0], mar_start(problems[0]))
-        doubts = peak_doubts(problems[0], found)
+        rivals = peak_doubts(problems[0], found)
         starts, steps = np.tile(found[0].x, (len(problems), 1)), found[0].iterations
-    else:
-        steps = 0
-    tasks = [(problem, starts[m], settings, m) for m, problem in enumerate(problems)]
+    tasks = [(problem, starts[m], settings) for m, problem in enumerate(problems)]
     progress = settings.progress if study.imputed else False
     ends = parallel_map(
         _climb, tasks, n_jobs=settings.n_jobs, progress=progress, label="Imputations"
@@ -42,7 +40,8 @@ def fit_ml(
     peaks = [peak for peak, _ in ends]
     points = np.array([peak.x for peak in peaks])
     converged = all(peak.converged for peak in peaks)
-    doubts += outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
+    edge = outcome_doubts(parameters.outcome, parameters.split(points[0])[1])
+    doubts = [doubt for _, own in ends for doubt in own] + (rivals + edge if converged else [])
     return Fit(
         study,
         parameters,
@@ -54,24 +53,18 @@ def fit_ml(
         converged,
         any(peak.separated for peak in peaks),
         steps + peaks[0].iterations,
-        list(
-            dict.fromkeys(
-                [*(doubt for _, own in ends for doubt in own), *(doubts if converged else [])]
-            )
-        ),
+        list(dict.fromkeys(doubts)),
     )
 
 
-def _climb(
-    problem: Problem, start: Array, settings: Settings, imputation: int
-) -> tuple[Peak, list[str]]:
+def _climb(problem: Problem, start: Array, settings: Settings) -> tuple[Peak, list[str]]:
     peak = polish(problem, approach(problem, start))
     if not peak.converged:
         return replace(peak, cov=_what_holds(problem, peak)), _failure(problem, peak)
     doubts = quadrature_doubts(peak.error)
     if settings.cov_type == "oim":
         return peak, doubts
-    cov, more = covariance_of(problem, peak.x, settings, imputation)
+    cov, more = covariance_of(problem, peak.x, settings)
     return replace(peak, cov=cov), doubts + more
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._data.formula import Formula, caller_namespace
 from .._exceptions import DataError, listing, show, warn, warn_fit
 from .._execution import Seed, check_jobs, resolve_seed
-from .._gaussian.specification import Sample, read_covariance
+from .._gaussian.specification import MAX_DESIGN_ENTRIES, Sample, read_covariance
 from .._inference.longitudinal import LongitudinalModel, Setup, aliasing_doubts
 from .._inference.mean_results import MeanModel
 from .._options import as_list, check_count, check_flag, check_option
@@ -261,12 +261,18 @@ class DiggleKenward(LongitudinalModel):
     def _imputed(self, method: str, count: int, seed: int) -> Study:
         if self._incomplete is None:
             return self._study
+        cells, width = self._study.sample.outcome.size, len(self._setup.mean.design.names)
+        if count * cells * width > MAX_DESIGN_ENTRIES:
+            raise DataError(
+                f"{count} imputations of {cells:,} subject-visits by {width} coefficients pass "
+                f"the limit of {MAX_DESIGN_ENTRIES:,}."
+            )
         samples = self._incomplete.impute(self._setup.mean.sample, method, count, seed)
         study = Study(self._setup, self._study.hazard, samples)
         try:
             _ = study.designs
         except DataError as error:
-            if method == "pmm" or "limit" in str(error):
+            if method == "pmm":
                 raise
             raise DataError(
                 f"With imputed values of {listing(self._incomplete.lacking)}: {error} "

@@ -11,7 +11,7 @@ from .._gaussian.outcome import climb, is_degenerate
 from .._typing import Array
 from .likelihood import Likelihood
 from .logistic import Logistic, fit_logistic
-from .parameters import flat_directions
+from .parameters import Parameters, flat_directions
 from .problem import Problem
 from .quadrature import FINE, ROUGH
 
@@ -108,7 +108,7 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
     """Finish a climb with exact integrals, and judge its end by gradient and Hessian."""
     parameters = problem.parameters
     evaluate = partial(Likelihood, problem, integrate=FINE)
-    lost = np.abs(parameters.split(near.x)[2]).max(initial=0.0) > parameters.largest_psi / 2
+    lost = _near_the_bound(parameters, near.x)
     best = maximize(
         evaluate, near.x, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
     )
@@ -137,13 +137,17 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
     )
 
 
+def _near_the_bound(parameters: Parameters, x: Array) -> bool:
+    return bool(np.abs(parameters.split(x)[2]).max(initial=0.0) > parameters.largest_psi / 2)
+
+
 def _runs_away(problem: Problem, x: Array, step: Array) -> bool:
     """Whether psi is heading for infinity: its steps stay long although they gain nothing."""
     parameters = problem.parameters
     beta, theta, psi = parameters.split(x)
     if len(psi) == 0:
         return False
-    if np.abs(psi).max() > parameters.largest_psi / 2:
+    if _near_the_bound(parameters, x):
         return True
     rows = _expected_rows(problem, beta, theta)
     if np.isfinite(step).all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -80,8 +81,8 @@ def _beside_the_maximum(fit: Fit, problem: Problem, start: Array) -> Fit:
     kept = [doubt for doubt in fit.doubts if doubt != NOT_DEFINITE]
     fit = replace(fit, covs=maximum.covs, doubts=list(dict.fromkeys(kept + doubts)))
     assert fit.run is not None
-    precise = (_shares(fit.run.mc_error, _errors(fit)) < PRECISION).all()
-    return replace(fit, converged=fit.converged or bool(precise and maximum.converged))
+    precise = not _imprecise(fit.run.mc_error, fit.covs).any()
+    return replace(fit, converged=fit.converged or (precise and maximum.converged))
 
 
 class _Sampling:
@@ -165,21 +166,18 @@ class _Sampling:
         self._run_until_precise(self._rough_errors)
         while True:
             fit, reached = self._fit(), len(self._history)
-            if self._imprecise(fit).any():
-                self._run_until_precise(lambda: _errors(fit))  # noqa: B023
+            assert fit.run is not None
+            if _imprecise(fit.run.mc_error, fit.covs).any():
+                self._run_until_precise(partial(_errors, fit.covs))
             if len(self._history) == reached:
                 return fit
-
-    def _imprecise(self, fit: Fit) -> Array:
-        assert fit.run is not None
-        return _shares(fit.run.mc_error, _errors(fit)) >= PRECISION
 
     def _fit(self) -> Fit:
         parameters, settings, points = self._parameters, self._settings, self._points()
         doubts = singular_doubts(parameters, self._chains.last)
         covs = np.full((len(points), len(parameters.names), len(parameters.names)), np.nan)
         if not doubts:
-            tasks = [(problem, points[m], settings, m) for m, problem in enumerate(self._problems)]
+            tasks = [(problem, points[m], settings) for m, problem in enumerate(self._problems)]
             found = parallel_map(covariance_of, tasks, n_jobs=settings.n_jobs)
             covs = np.array([parameters.natural_cov(points[m], f[0]) for m, f in enumerate(found)])
             doubts = list(dict.fromkeys(doubt for _, own in found for doubt in own))
@@ -191,8 +189,7 @@ class _Sampling:
             if self._study.imputed:
                 values = without_noise(self._kept, values, covs.mean(axis=0))
         exact = Likelihood(self._problems[0], points[0], ROUGH if self._study.imputed else FINE)
-        errors = np.sqrt(np.einsum("maa->a", covs) / len(covs))
-        imprecise = _shares(mc_error, errors) >= PRECISION
+        imprecise = _imprecise(mc_error, covs)
         converged = not doubts and not imprecise.any() and not np.isnan(mc_error).any()
         if imprecise.any() and self._length.n_iter is None:
             doubts.append(
@@ -223,9 +220,13 @@ class _Sampling:
         )
 
 
-def _errors(fit: Fit) -> Array:
+def _imprecise(mc_error: Array, covs: Array) -> Array:
+    return _shares(mc_error, _errors(covs)) >= PRECISION
+
+
+def _errors(covs: Array) -> Array:
     """The standard errors within imputations."""
-    return np.sqrt(np.einsum("maa->a", fit.covs) / len(fit.covs))
+    return np.sqrt(np.einsum("maa->a", covs) / len(covs))
 
 
 def _shares(mc_error: Array, errors: Array) -> Array:

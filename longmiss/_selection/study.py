@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._exceptions import DataError, listing
-from .._gaussian.specification import MAX_DESIGN_ENTRIES, Sample, design_array
+from .._gaussian.specification import Sample, design_array
 from .._inference.longitudinal import Setup
 from .._inference.mean_results import MeanModel
 from .._typing import Array
@@ -64,14 +64,6 @@ class Study:
         used = np.logical_or.reduce([terms.uses(terms.slopes, 0.0) for terms in self.terms])
         needed = self.sample.observed | self.latent(used)
         design = self.setup.mean.design
-        if (
-            self.imputed
-            and len(self.samples) * needed.size * len(design.names) > MAX_DESIGN_ENTRIES
-        ):
-            raise DataError(
-                f"{len(self.samples)} imputations of {needed.size:,} subject-visits by "
-                f"{len(design.names)} coefficients pass the limit of {MAX_DESIGN_ENTRIES:,}."
-            )
         return [design_array(design, sample.table, sample.panel, needed) for sample in self.samples]
 
     def with_term(self, lag: int) -> "Study":

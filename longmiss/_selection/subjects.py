@@ -55,9 +55,7 @@ def settle_covariates(
 ) -> tuple[Sample, dict[Hashable, Array]]:
     """The sample, and for each subject-level column that needs imputing, who lacks it."""
     sample = _spread_within_subjects(sample, names)
-    shape = sample.outcome.shape
-    holes = {name: pd.isna(sample.table[name]).reshape(shape) & sample.observed for name in names}
-    holes = {name: cells for name, cells in holes.items() if cells.any()}
+    holes = sample.holes(names)
     if not holes:
         return sample, {}
     if missing == "drop":
@@ -77,7 +75,7 @@ def settle_covariates(
             )
         if missing == "raise":
             raise DataError(f"{where} Use missing='impute' or missing='drop'.")
-    return sample, {name: cells.any(axis=1) for name, cells in holes.items()}
+    return sample, {name: np.asarray(cells.any(axis=1)) for name, cells in holes.items()}
 
 
 def _spread_within_subjects(sample: Sample, names: Sequence[Hashable]) -> Sample:

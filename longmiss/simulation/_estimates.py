@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._exceptions import listing
+from .._inference.pooling import has_converged
 from .._inference.tables import t_p_value, t_quantile
 from .._reference import ReferenceBasedResults
 from .._typing import Array
@@ -89,8 +90,7 @@ def _is_row(result: Mapping[Hashable, Any] | pd.Series) -> bool:
 
 
 def _converged(result: Any) -> Any:
-    optimiser = getattr(result, "mle_retvals", None) or {}
-    if not getattr(result, "converged", True) or not optimiser.get("converged", True):
+    if not has_converged(result):
         raise NotConverged("The fit did not converge.")
     return result
 

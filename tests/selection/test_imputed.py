@@ -117,3 +117,8 @@ def test_a_transform_that_imputed_values_break_suggests_pmm():
     with pytest.raises(DataError, match=r"'np.sqrt\(x\)' is not finite.*imputation='pmm'"):
         fitted.fit("ml", imputation="regression", rng=1)
     assert fitted.fit("ml", rng=1).converged
+
+
+def test_too_many_imputations_are_refused_before_any_is_drawn():
+    with pytest.raises(DataError, match="1000000 imputations of 600 subject-visits by 3 coef"):
+        model(with_holes()).fit(n_imputations=1_000_000, imputation="regression")
