@@ -16,6 +16,7 @@ from .suspects import warn_of_levels
 from .writer import Writer
 
 MAX_DESIGN_ENTRIES = 250_000_000
+_TRUTHS = {1: True, "1": True, "true": True, 0: False, "0": False, "false": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,35 @@ class Sample:
     def groups(self, name: Hashable, role: str) -> pd.Categorical:
         """(subjects,): each subject's level of one of the ``others``."""
         return self.panel.groups(self.others[name], name, role)
+
+    def one_each(self, name: Hashable, role: str) -> Cells:
+        """(subjects,): one of the ``others``, of which every subject must have one value."""
+        panel, values = self.panel, self.others[name]
+        own = panel.per_subject(values)
+        if own is None:
+            grid = pd.DataFrame(np.reshape(pd.factorize(values)[0], panel.shape))
+            varies = grid.where(grid >= 0).nunique(axis=1).to_numpy() > 1
+            raise DataError(
+                f"Subject {listing(panel.subjects[varies])} has more than one value of "
+                f"{show(name)}, but {role} needs one per subject."
+            )
+        if (lacking := pd.isna(own)).any():
+            raise DataError(
+                f"Column {show(name)} is missing for subject {listing(panel.subjects[lacking])}, "
+                f"but {role} needs it for everyone."
+            )
+        return own
+
+    def flags(self, name: Hashable, role: str, yes: str, no: str) -> Array:
+        """(subjects,): one of the ``others`` as true or false, which mean ``yes`` and ``no``."""
+        codes, values = cols.distinct(pd.Series(self.one_each(name, role)))
+        truths = [_TRUTHS.get(v.lower() if isinstance(v, str) else v) for v in values]
+        if odd := [value for value, truth in zip(values, truths, strict=True) if truth is None]:
+            raise DataError(
+                f"Column {show(name)} holds {listing(odd)}, but {role} needs 1 or true for {yes}, "
+                f"and 0 or false for {no}."
+            )
+        return np.array(truths, dtype=bool)[codes]
 
     def fixed_by_visit(self, names: Iterable[Hashable]) -> dict[Hashable, Cells]:
         """Those of the columns that differ between visits alone, with their value at each."""

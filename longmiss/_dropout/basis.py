@@ -35,7 +35,8 @@ def dropout_basis(
         hidden = free @ null_space(rows @ free, kept).hidden > 0
         raise DataError(
             f"The data cannot tell {listing(np.array(hazard.names)[hidden], 8)} apart: among "
-            "those at risk these columns of dropout= are collinear or zero. Leave one out."
+            f"those at risk these columns of {hazard.design.formula.role} are collinear or zero. "
+            "Leave one out."
         )
     basis = free @ orthonormalizer(rows @ free, kept)
     banned = terms.slopes[:, np.isin(hazard.lags, without)].reshape(-1, len(origin))

@@ -1,4 +1,4 @@
-"""Reading ``dropout=``: its words for outcomes, and the terms that it may not have."""
+"""Reading ``dropout=`` or ``gaps=``: its words for outcomes, and the terms that it may not have."""
 
 from collections.abc import Hashable
 
@@ -14,16 +14,16 @@ from .._typing import Array
 WORDS = ("current", "previous")  # by their lags
 
 
-def read_dropout(text: str, scope: Scope) -> Formula:
-    formula = Formula(text, scope, role="dropout=", response=False, words=WORDS)
+def read_dropout(text: str, scope: Scope, role: str = "dropout=") -> Formula:
+    formula = Formula(text, scope, role=role, response=False, words=WORDS)
     clash = [word for word in lag_words(formula) if word in scope.columns]
     if clash:
         raise DataError(
-            f"The data has a column {listing(clash)}, but in dropout= that word means an outcome. "
+            f"The data has a column {listing(clash)}, but in {role} that word means an outcome. "
             "Rename the column."
         )
     if not formula.terms:
-        raise DataError(f"dropout={text!r} has no terms. For a constant hazard write '1'.")
+        raise DataError(f"{role}{text!r} has no terms. For a constant hazard write '1'.")
     return formula
 
 
@@ -48,7 +48,7 @@ def check_no_outcome(hazard: Formula, mean: Formula, sample: Sample) -> None:
         panel, values = sample.panel, sample.table[name]
         if panel.source(values, "subject") is None and panel.source(values, "visit") is None:
             raise DataError(
-                f"dropout= names the outcome's column {show(name)}. Write current or previous."
+                f"{hazard.role} names the outcome's column {show(name)}. Write current or previous."
             )
 
 
@@ -60,24 +60,26 @@ def learn_design(
     words = lag_words(formula)
     for factor in formula.factors.values():
         if factor.in_c & set(words):
-            raise not_affine(factor.text)
+            raise not_affine(formula, factor.text)
     for word, lag in words.items():
         table[word] = centre + unit * np.sin(lag + np.arange(rows.sum()))
     design = Design(formula, table, sample.codings)
     for factor in design.learning_factors:
         if set(factor.columns) & set(words):
             raise DataError(
-                f"In dropout=, {factor.text!r} would have to learn from outcomes that nobody saw. "
+                f"In {formula.role}, {factor.text!r} would have to learn from outcomes that "
+                "nobody saw. "
                 f"Write the constant yourself, as in I(current - {centre:g})."
             )
     for name in {name for term in design.terms for name in term.categorical}:
         if set(formula.factors[name].columns) & set(words):
-            raise not_affine(name)
+            raise not_affine(formula, name)
     return design
 
 
-def not_affine(term: str) -> DataError:
+def not_affine(formula: Formula, term: str) -> DataError:
     return DataError(
-        f"In dropout=, {show(term)} is not affine in the outcomes. They may be added, subtracted "
+        f"In {formula.role}, {show(term)} is not affine in the outcomes. They may be added, "
+        "subtracted "
         "and multiplied by covariates. To transform them, transform the formula's left side."
     )

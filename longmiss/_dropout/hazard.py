@@ -41,7 +41,7 @@ class Terms:
 
 @dataclass(frozen=True, eq=False)
 class Hazard:
-    """The dropout model. Its rows are the cells of ``at_risk``, subject after subject."""
+    """A model of dropout or gaps. Its rows are the cells of ``at_risk``, subject after subject."""
 
     design: Design
     risk: RiskSet
@@ -86,7 +86,8 @@ class Hazard:
 
     @property
     def names(self) -> list[str]:
-        return [f"dropout.{name}" for name in [*self.design.names, *(WORDS[k] for k in self.added)]]
+        prefix = self.design.formula.role.removesuffix("=")
+        return [f"{prefix}.{n}" for n in [*self.design.names, *(WORDS[k] for k in self.added)]]
 
     def sources(self) -> tuple[Array, Array]:
         """Each row's subject, and (rows, lags) the visits it uses: negative before the first."""
@@ -131,9 +132,9 @@ class Hazard:
             if not bad.any():
                 continue
             if self.design.columns_of(term) & set(lag_words(formula)):
-                raise not_affine(term.name)
+                raise not_affine(formula, term.name)
             raise DataError(
-                f"In dropout=, {term.name!r} is not finite for "
+                f"In {formula.role}, {term.name!r} is not finite for "
                 f"{sample.panel.places(cells[bad[kind]])}."
             )
         return Terms(base, slopes / self.unit, kind)

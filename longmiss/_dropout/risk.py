@@ -1,7 +1,10 @@
-"""The risk set. A subject is at risk from the second visit to the one after its last outcome."""
+"""The risk set. A subject is at risk from the second visit to the one after its last outcome.
+
+One who is censored is at risk up to its last outcome. The risk of a gap ends a visit before that.
+"""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,21 +21,33 @@ from .._typing import Array
 @dataclass(frozen=True, eq=False)
 class RiskSet:
     at_risk: Array  # (subjects, visits)
-    leaves: Array  # (subjects, visits): the dropout visit, if there is one
+    leaves: Array  # (subjects, visits): the dropout visit if there is one, or the gaps
     closed: tuple[Any, ...] = ()  # visits with an intercept of their own and no dropouts
 
     @classmethod
-    def of(cls, sample: Sample, times: Iterable[Any] | None) -> "RiskSet":
+    def of(
+        cls, sample: Sample, times: Iterable[Any] | None, censored: Array | None = None
+    ) -> "RiskSet":
         """``times`` lists the visits at which dropout is possible; by default all."""
         visit = np.arange(sample.outcome.shape[1])
         exit_visit = last_observed(sample.observed)[:, None] + 1
         leaves = visit == exit_visit
-        return cls((visit > 0) & (visit <= exit_visit) & _possible(sample, leaves, times), leaves)
+        if censored is not None:
+            leaves &= ~censored[:, None]
+        at_risk = (visit > 0) & ((visit < exit_visit) | leaves)
+        return cls(at_risk & _possible(sample, leaves, times), leaves)
+
+    @classmethod
+    def of_gaps(cls, sample: Sample) -> "RiskSet":
+        """Of missing a visit and coming back."""
+        visit = np.arange(sample.outcome.shape[1])
+        at_risk = (visit > 0) & (visit < last_observed(sample.observed)[:, None])
+        return cls(at_risk, at_risk & ~sample.observed)
 
     def without(self, visits: list[int], labels: pd.Index) -> "RiskSet":
         at_risk = self.at_risk.copy()
         at_risk[:, visits] = False
-        return RiskSet(at_risk, self.leaves, tuple(labels[visits]))
+        return replace(self, at_risk=at_risk, closed=tuple(labels[visits]))
 
 
 def _possible(sample: Sample, leaves: Array, times: Iterable[Any] | None) -> Array:

@@ -24,6 +24,7 @@ Every array may have leading batch axes.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -79,20 +80,32 @@ class Factored:
         if not self.valid.all():
             matrix = np.where(self.valid[..., None, None, None], matrix, np.eye(matrix.shape[-1]))
         self.matrix = matrix
-        self.precision, self.weighted, self.rotated = [], [], []
-        constant, normal = 0.0, 0.0
+        self.precision, self.rotated = [], []
+        constant = 0.0
         for group, moments in enumerate(data):
             precision, logdet = precisions(matrix[..., group, :, :], moments.masks)
-            rotated = precision.take(moments.pattern, axis=-3) @ moments.design
-            weight = moments.weight
-            weighted = rotated if weight is None else rotated * weight[..., None, None]
             self.precision.append(precision)
-            self.rotated.append(rotated)  # U
-            self.weighted.append(weighted)
+            self.rotated.append(precision.take(moments.pattern, axis=-3) @ moments.design)  # U
             per_subject = logdet + _LOG_2PI * moments.masks.sum(axis=-1)
             constant = constant + (moments.counts * per_subject).sum(axis=-1)
-            normal = normal + transpose(merge(moments.design, -3)) @ merge(weighted, -3)
-        self.constant, self.normal = np.asarray(constant), np.asarray(normal)  # X'P X
+        self.constant = np.asarray(constant)
+        self._weigh(data)
+
+    def _weigh(self, data: Sequence[Moments]) -> None:
+        self.weighted, normal = [], 0.0
+        for moments, rotated in zip(data, self.rotated, strict=True):
+            weight = moments.weight
+            self.weighted.append(rotated if weight is None else rotated * weight[..., None, None])
+            normal = normal + transpose(merge(moments.design, -3)) @ merge(self.weighted[-1], -3)
+        self.normal = np.asarray(normal)  # X'P X
+
+    def reweighted(self, data: Sequence[Moments]) -> "Factored":
+        """For the same rows under other weights."""
+        other = copy(self)
+        for stale in ("_normal_inverse", "sandwiches"):
+            vars(other).pop(stale, None)
+        other._weigh(data)
+        return other
 
     @cached_property
     def jacobian(self) -> Array:

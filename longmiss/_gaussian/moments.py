@@ -39,8 +39,11 @@ class Moments:
 class Rotation:
     """Turns the outcomes of one covariance group into `Moments`, for a design that stays."""
 
-    def __init__(self, design: Array, used: Array, members: Array) -> None:
-        """``design`` (..., subjects, visits, coefficients) counts only where ``used``."""
+    def __init__(self, design: Array, used: Array, members: Array, weighted: bool = False) -> None:
+        """``design`` (..., subjects, visits, coefficients) counts only where ``used``.
+
+        Subjects who will be ``weighted`` cannot be rotated, so each keeps its row.
+        """
         self.masks, pattern = find_patterns(used[members])
         self.counts = np.bincount(pattern)
         self.pattern_of = np.full(len(used), -1)
@@ -49,7 +52,7 @@ class Rotation:
         edges = np.append(0, self.counts.cumsum())
         sizes = self.counts.copy()
         rotated = []
-        for large in np.flatnonzero(self.counts >= _LEAST_TO_ROTATE):
+        for large in np.flatnonzero(self.counts >= (np.inf if weighted else _LEAST_TO_ROTATE)):
             subjects = members[edges[large] : edges[large + 1]]
             block = design[..., subjects, :, :]
             block[..., ~self.masks[large], :] = 0.0
@@ -73,7 +76,9 @@ class Rotation:
                 *rows.shape[:-1], *design.shape[-2:]
             )
 
-    def moments(self, outcome: Array, extra_scatter: Array | None = None) -> Moments:
+    def moments(
+        self, outcome: Array, extra_scatter: Array | None = None, weight: Array | None = None
+    ) -> Moments:
         """``outcome`` (..., subjects, visits) is zero where not used."""
         batch, n_visits = outcome.shape[:-2], outcome.shape[-1]
         rows = np.empty((*batch, len(self.pattern), n_visits))
@@ -86,7 +91,8 @@ class Rotation:
             scatter[..., pattern, :, :] = rest.swapaxes(-1, -2) @ rest
         if extra_scatter is not None:
             scatter += extra_scatter
-        return Moments(self.design, rows, self.pattern, self.masks, self.counts, scatter)
+        by_row = None if weight is None else weight[..., self._plain_subjects]
+        return Moments(self.design, rows, self.pattern, self.masks, self.counts, scatter, by_row)
 
 
 def _basis(flat: Array) -> Array:

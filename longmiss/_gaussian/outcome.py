@@ -134,8 +134,8 @@ class OutcomeModel:
             upper=np.where(self.free, self.limits.upper, self.start),
         )
 
-    def rotations(self, design: Array, used: Array) -> list[Rotation]:
-        return [Rotation(design, used, members) for members in self.members]
+    def rotations(self, design: Array, used: Array, weighted: bool = False) -> list[Rotation]:
+        return [Rotation(design, used, members, weighted) for members in self.members]
 
     def moments(self) -> list[Moments]:
         """The observed outcomes' statistics."""

@@ -94,7 +94,8 @@ class NormalResults(MeanResults):
         """Each residual given the subject's earlier ones, in SDs.
 
         These are SAS's scaled residuals and nlme's normalised ones. Under the model, and dropout
-        at random, they are independent and standard normal.
+        at random, they are independent and standard normal. Under a t distribution, each is the
+        normal quantile of its probability given the earlier ones, so that the same holds.
         """
         return self._sample.panel.by_row(self._normalized(), self._sample.observed)
 

@@ -1,5 +1,7 @@
 """Products and reshapings of arrays that may have leading batch axes."""
 
+import numpy as np
+
 from .._typing import Array
 
 
@@ -20,3 +22,11 @@ def merge(array: Array, axis: int) -> Array:
 def product(left: Array, right: Array) -> Array:
     """``left @ right``. Over a stack, matmul is slow where there is nothing to sum."""
     return left * right if left.shape[-1] == 1 else left @ right
+
+
+def gram(left: Array, right: Array) -> Array:
+    """The sum over a stack of ``(left @ right) (left @ right)'``, by the cheaper order."""
+    if left.shape[2] > left.shape[1]:
+        both = left @ right
+        return (both @ transpose(both)).sum(axis=0)
+    return np.tensordot(left @ (right @ transpose(right)), left, axes=([0, 2], [0, 2]))

@@ -12,6 +12,8 @@ dominate, however rare the event. The terms, scaled to sum to 1, are the nodes' 
 
 A subject climbs the `ladder` of rules until two in a row agree on log I and on the mean of z,
 within a small part of the tolerance. If the rules run out, a third of the last change is the error.
+
+With `Tails`, a spherical t takes the place of phi: m + R z is stretched to give x.
 """
 
 from collections.abc import Iterator
@@ -25,8 +27,10 @@ from .._typing import Array
 from .arrays import product, times, transpose
 from .logistic import log_expit
 from .rules import Rule, ladder
+from .student import Tails
 
 PIECE_ENTRIES = 1_000_000
+_FAR = 6.0  # a t's curves steepen outwards, so they are judged this far beyond the mean of z'z
 _SMALL = 10_000  # nodes that cost less than sorting subjects into those done and not
 
 
@@ -48,15 +52,20 @@ class Quadrature:
     tolerance: float  # for the whole log-likelihood
     most: int  # nodes for a subject
 
-    def __call__(self, level: Array, slope: Array, share: float) -> Iterator[Piece]:
+    def __call__(
+        self, level: Array, slope: Array, share: float, tails: Tails | None = None
+    ) -> Iterator[Piece]:
         """``level`` is (subjects, rows) and ``slope`` (subjects, rows, latent)."""
         n_rows, size = slope.shape[1:]
         width = n_rows + size**2
         # Tolerances that small are met by orders whose errors fall steeply and vary in sign.
         allowed = self.tolerance * max(share / 8, 1e-4)
-        integrand = Integrand(level, slope)
-        steepness = float(np.sqrt((slope**2).sum(axis=2).max()))
-        rules = ladder(size, steepness, max(256, min(self.most, 60 * PIECE_ENTRIES // width)))
+        integrand = Integrand(level, slope, tails)
+        rules = ladder(
+            size,
+            float(integrand.steepness.max()),
+            max(256, min(self.most, 60 * PIECE_ENTRIES // width)),
+        )
         active, before = np.arange(len(level)), np.full((len(level), 1 + size), np.inf)
         for rule, following in pairwise(chain(rules, [None])):
             assert rule is not None
@@ -91,9 +100,17 @@ FINE = Quadrature(1e-3, 2**18)
 class Integrand:
     """Nodes are centred at the mode but keep the prior's spread, which bounds every weight."""
 
-    def __init__(self, level: Array, slope: Array) -> None:
-        self._mode = _mode(level, slope)
-        self._level = level + times(slope, self._mode)
+    def __init__(self, level: Array, slope: Array, tails: Tails | None = None) -> None:
+        self._tails, self._at_zero = tails, level
+        self.steepness = np.sqrt((slope**2).sum(axis=2).max(axis=1))  # (subjects,)
+        if tails is None:
+            self._mode = find_mode(level, slope)
+            self._level = level + times(slope, self._mode)
+        else:  # the mode under a normal of the same scale
+            scale, size = np.sqrt(tails.reach / tails.df)[:, None], slope.shape[2]
+            mode = scale * find_mode(level, slope * scale[..., None])
+            self._mode, self._level = tails.unstretched(mode), level + times(slope, mode)
+            self.steepness *= tails.stretch(np.array([size + _FAR]), size)[:, 0]
         self._turn = np.ones((len(level), 1, 1)) * np.eye(slope.shape[2])
         if slope.shape[2] > 2:  # quasi-random nodes are most even in their first dimensions
             risk = special.expit(-self._level / np.sqrt(1 + 0.4 * (slope**2).sum(axis=2)))
@@ -106,12 +123,20 @@ class Integrand:
         """The nodes' weights and the log integral, by one rule for all or by one for each."""
         nodes, log_weights = rule
         slope, tilt = self._slope[members], self._tilt[members]
+        level = self._level[members, :, None]
         if nodes.ndim == 2:
             values = (slope.reshape(-1, len(nodes)) @ nodes).reshape(*slope.shape[:2], -1)
             tilted = tilt @ nodes
         else:
             values, tilted = product(slope, nodes), product(tilt[:, None], nodes)[:, 0]
-        values += self._level[members, :, None]
+        if self._tails is not None:
+            tails, size = self._tails.of(members), slope.shape[2]
+            squares = (tilt**2).sum(axis=1)[:, None] + 2 * tilted + (nodes**2).sum(axis=-2)
+            values += product(slope, tilt[..., None])
+            values *= tails.stretch(squares, size)[:, None]
+            level = self._at_zero[members, :, None]
+            log_weights = log_weights + tails.log_ratio(squares, size)
+        values += level
         logs = log_expit(values).sum(axis=1) - tilted + log_weights
         top = logs.max(axis=1)
         weights = np.exp(logs - top[:, None])
@@ -119,10 +144,15 @@ class Integrand:
         return weights / total[:, None], np.log(total) + top - (tilt**2).sum(axis=1) / 2
 
     def place(self, members: Array, rule: Rule) -> Array:
-        return self._mode[members, :, None] + product(self._turn[members], rule[0])
+        nodes = self._mode[members, :, None] + product(self._turn[members], rule[0])
+        if self._tails is not None:
+            nodes *= self._tails.of(members).stretch((nodes**2).sum(axis=1), nodes.shape[1])[
+                :, None
+            ]
+        return nodes
 
 
-def _mode(level: Array, slope: Array) -> Array:
+def find_mode(level: Array, slope: Array) -> Array:
     """Near enough. Newton steps, shortened to the length at which they are sure to climb."""
     size = slope.shape[2]
     mode = np.zeros((len(level), size))

@@ -9,13 +9,19 @@ and z is x's component along it. Since expit(u) = min(1, exp(u)) expit(|u|), the
 One uniform number picks the piece by its mass, and z within it by inversion, all on the log scale.
 The rest of x is standard normal. A proposal is accepted with probability expit(|u|) times the other
 rows' expits, so the first row accepts at least half of them however rare dropout is.
+
+Where the other rows may be rare events too, as gaps are, each gets a *tangent* at the mode: with m
+its chance of not happening there and H the entropy of m, expit(u) <= exp(m u - H). That shifts the
+normal by the sum of m * slope, and the row accepts with probability expit(u) exp(H - m u).
 """
 
 import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .arrays import product
+from .arrays import product, times, transpose
+from .logistic import log_expit
+from .quadrature import find_mode
 
 MOST_TRIES = 100
 _FLAT = 1e-8  # where u has no more SD than this, the proposal is the normal itself
@@ -24,7 +30,13 @@ _FLAT = 1e-8  # where u has no more SD than this, the proposal is the normal its
 class Sampler:
     """For ``level`` (cases, rows) and ``slope`` (cases, rows, latent)."""
 
-    def __init__(self, level: Array, slope: Array) -> None:
+    def __init__(self, level: Array, slope: Array, tangents: bool = False) -> None:
+        self._miss, self._shift = None, np.zeros((len(level), slope.shape[2]))
+        if tangents:
+            self._miss = special.expit(-level - times(slope, find_mode(level, slope)))
+            self._miss[:, 0] = 0.0
+            self._shift = times(transpose(slope), self._miss)
+            level = level + times(slope, self._shift)
         self._level, self._slope = level, slope
         self._sd = sd = np.maximum(np.sqrt((slope[:, 0] ** 2).sum(axis=1)), _FLAT)
         self._along = slope[:, 0] * np.where(sd > _FLAT, 1 / sd, 0.0)[:, None]
@@ -48,7 +60,11 @@ class Sampler:
         x = noise + along * (first - (along * noise).sum(axis=1))[:, None]
         values = self._level[cases, :, None] + product(self._slope[cases], x)
         values[:, 0] = np.abs(values[:, 0])
-        return x, special.expit(values).prod(axis=1)
+        if self._miss is None:
+            return x, special.expit(values).prod(axis=1)
+        miss = self._miss[cases, :, None]
+        logs = log_expit(values) - miss * values + special.entr(miss) + special.entr(1 - miss)
+        return x + self._shift[cases, :, None], np.exp(logs.sum(axis=1))
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """A draw (cases, latent) for each case, and whether it came within the tries."""

@@ -19,6 +19,7 @@ from scipy import special
 
 from .._typing import Array
 from .quadrature import PIECE_ENTRIES, Integrand, Piece
+from .student import Tails
 
 
 def draw_multiple(size: Array | int) -> Array:
@@ -33,9 +34,11 @@ class Stratified:
     rng: np.random.Generator
     count: int
 
-    def __call__(self, level: Array, slope: Array, share: float) -> Iterator[Piece]:
+    def __call__(
+        self, level: Array, slope: Array, share: float, tails: Tails | None = None
+    ) -> Iterator[Piece]:
         n_subjects, n_rows, size = slope.shape
-        integrand, count = Integrand(level, slope), self.count * int(draw_multiple(size))
+        integrand, count = Integrand(level, slope, tails), self.count * int(draw_multiple(size))
         spread = 1 + 0.7 / size
         step = max(1, PIECE_ENTRIES // (count * (n_rows + size**2)))
         for first in range(0, n_subjects, step):

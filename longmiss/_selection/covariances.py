@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._exceptions import DataError, listing, warn_fit
 from .._gaussian.covariance import Covariance, read_structures
-from .._gaussian.outcome import OutcomeModel, fit_normal
+from .._gaussian.outcome import fit_normal
 from .._inference.estimates import criteria
 from .._options import as_list, check_option
 from .._typing import Array
@@ -18,7 +18,9 @@ from ..cov_struct import Visits
 from .fit import Fit
 from .ml import fit_ml
 from .parameters import Parameters
-from .specification import SelectionSpec
+from .problem import Problem
+from .search import student_fit
+from .specification import DF, SelectionSpec
 
 BIC_GAP = 10.0
 _EFFECTS = {"random intercept": 1, "random slope": 2}  # the columns of (1, time) that each has
@@ -36,13 +38,12 @@ def covariance_note(fit: Fit) -> str | None:
     estimated = set(spec.coefficients_of((0,)).tolist()) - set(parameters.fixed)
     if parameters.hazardless or not estimated:
         return None
-    gaps, bic = {}, _ignorable_bic(parameters.outcome)
-    fixed = parameters.blocks.within("mean", parameters.fixed)
+    gaps, bic = {}, _ignorable_bic(spec, parameters)
     for name in [_RICH, "us"] if _allows_unstructured(spec) else [_RICH]:
         with suppress(DataError):  # it cannot be identified, or has too many parameters
             richer = _covariance(spec, name)
             if len(richer.names) > parameters.outcome.free.sum():
-                gaps[name] = bic - _ignorable_bic(spec.outcome_model(richer, fixed))
+                gaps[name] = bic - _ignorable_bic(*_under(fit, richer))
     better = sorted((name for name in gaps if gaps[name] > 0), key=lambda name: -gaps[name])
     if not better or gaps[better[0]] < BIC_GAP:
         return None
@@ -85,8 +86,10 @@ def _row(fit: Fit) -> dict[str, Any]:
     names = np.array(fit.spec.names)
     found = fit.each
     row: dict[str, Any] = dict(zip(["llf", "aic", "bic"], fit.criteria, strict=True))
-    for k in fit.spec.coefficients_of((0,)):
+    for k in (k for block in fit.spec.hazards for k in fit.spec.coefficients_of((0,), block)):
         row |= {str(names[k]): found.estimate[k], f"{names[k]} std_err": found.std_err[k]}
+    if fit.parameters.df_at is not None:
+        row[DF] = found.estimate[fit.parameters.df_at]
     mean = fit.parameters.blocks["mean"]
     means = dict(zip(names[mean].tolist(), found.estimate[mean], strict=True))
     prior = fit.parameters.prior or np.nan
@@ -95,19 +98,24 @@ def _row(fit: Fit) -> dict[str, Any]:
     return row | {f"mean.{k}" if k in clash else k: value for k, value in means.items()} | state
 
 
-def _refit(fit: Fit, covariance: Covariance) -> Fit:
-    if covariance is fit.spec.measurement.covariance:
-        return fit.maximum
+def _under(fit: Fit, covariance: Covariance) -> tuple[SelectionSpec, Parameters]:
+    """A covariance parameter's name means something else in another structure, so it is freed."""
     spec = replace(fit.spec, measurement=replace(fit.spec.measurement, covariance=covariance))
-    # A covariance parameter's name means something else in another structure, so it is released.
-    released = fit.spec.measurement.covariance.names
+    own = fit.spec.measurement.covariance.names
     fixed = {fit.spec.names[k]: value for k, value in fit.parameters.fixed.items()}
-    held = {spec.names.index(name): fixed[name] for name in fixed if name not in released}
-    refit = fit_ml(spec, Parameters.of(spec, held), fit.settings.for_refits())
-    if len(held) == len(fixed):
+    held = {spec.names.index(name): fixed[name] for name in fixed if name not in own}
+    return spec, Parameters.of(spec, held)
+
+
+def _refit(fit: Fit, covariance: Covariance) -> Fit:
+    own = fit.spec.measurement.covariance
+    if covariance is own:
+        return fit.maximum
+    refit = fit_ml(*_under(fit, covariance), fit.settings.for_refits())
+    freed = [name for k in fit.parameters.fixed if (name := fit.spec.names[k]) in own.names]
+    if not freed:
         return refit
-    names = listing(name for name in fixed if name in released)
-    return replace(refit, warnings=[*refit.warnings, f"It does not fix {names}."])
+    return replace(refit, warnings=[*refit.warnings, f"It does not fix {listing(freed)}."])
 
 
 def _covariance(spec: SelectionSpec, struct: Any) -> Covariance:
@@ -150,9 +158,15 @@ def _allows_unstructured(spec: SelectionSpec) -> bool:
     )
 
 
-def _ignorable_bic(model: OutcomeModel) -> float:
-    """Less the mean coefficients' share. NaN if the fit does not converge."""
+def _ignorable_bic(spec: SelectionSpec, parameters: Parameters) -> float:
+    """Less the share of the mean and the tail. NaN if the fit does not converge."""
+    model = parameters.outcome
     found = fit_normal(model, model.moments())
-    if not found.converged:
+    value, converged = found.point.value, bool(found.converged)
+    if converged and spec.student:
+        problem = Problem(spec, parameters.ignorable(), 0, {})
+        best = student_fit(problem, np.append(found.point.beta, found.theta), 1e-6)
+        value, converged = best.point.value, bool(best.decrement < 1e-6)
+    if not converged:
         return np.nan
-    return criteria(model.loglike(found.point.value), int(model.free.sum()), len(model.outcome))[2]
+    return criteria(model.loglike(value), int(model.free.sum()), len(model.outcome))[2]

@@ -11,6 +11,7 @@ from .._exceptions import listing
 from .._execution import stream
 from .._gaussian.outcome import is_degenerate
 from .._inference.estimates import Contrasts, Estimates, FixedDf, Inference, criteria
+from .._inference.normal_results import outcome_warnings
 from .._inference.rubin import PooledEstimates
 from .._numerics.newton import Maximum, covariance_at
 from .._numerics.quadrature import FINE
@@ -18,10 +19,10 @@ from .._numerics.stratified import Stratified
 from .._typing import Array
 from .draws import enough_draws
 from .likelihood import Likelihood
-from .parameters import Parameters
+from .parameters import LEAST_DF, TAIL_LIMITS, Parameters
 from .problem import Problem
 from .search import Peak, held_at
-from .specification import SelectionSpec
+from .specification import DF, SelectionSpec
 
 # With fewer subjects, normal 95% intervals cover about 93% or less, so they are Student's.
 FEW_SUBJECTS = 30
@@ -88,6 +89,23 @@ class Fit:
         """(groups, visits, visits): the outcomes' covariance, averaged over the imputations."""
         outcome, theta = self.parameters.outcome, self.parameters.split(self.points)[1]
         return outcome.covariance.matrix(theta).mean(axis=0) * outcome.scale**2
+
+    def fixed_in(self, longer: SelectionSpec) -> dict[int, float]:
+        """The fixed parameters, by their positions in a model with more dropout terms."""
+        places = self.spec.places_in(longer)
+        return {int(places[k]): value for k, value in self.parameters.fixed.items()}
+
+    @property
+    def t_df(self) -> float:
+        """The outcomes' degrees of freedom: infinite if they are normal."""
+        at = self.parameters.df_at
+        return np.inf if at is None else float(self.values[:, at].mean())
+
+    @property
+    def looks_normal(self) -> Array:
+        """(imputations,): where the likelihood is highest at the most degrees of freedom."""
+        tail = self.maximum.points[:, self.parameters.tail]
+        return np.asarray((tail <= TAIL_LIMITS.lower).any(axis=1))
 
     @cached_property
     def each(self) -> Contrasts:
@@ -185,5 +203,25 @@ def peak_warnings(problem: Problem, peaks: Sequence[Maximum[Likelihood]]) -> lis
     ]
 
 
-def dropout_names(parameters: Parameters) -> str:
-    return listing(parameters.names[parameters.blocks["dropout"]])
+def edge_warnings(parameters: Parameters, x: Array) -> list[str]:
+    warnings = outcome_warnings(parameters.outcome, parameters.split(x)[1])
+    if (x[parameters.tail] >= TAIL_LIMITS.upper).any():
+        warnings.append(
+            f"{DF} is at its lower bound, {LEAST_DF:g}: the outcomes' tails are too heavy for them "
+            "to have a mean. Look for gross errors and many tied values, or transform the outcome."
+        )
+    return warnings
+
+
+def separation(parameters: Parameters) -> str:
+    """What a likelihood without a finite maximum means."""
+    names = [
+        name for block in parameters.hazards for name in parameters.names[parameters.blocks[block]]
+    ]
+    who = "leave from those who stay"
+    if "gaps" in parameters.hazards:
+        who = "miss a visit from those who attend it"
+    return (
+        f"the {' or '.join(parameters.hazards)} model ({listing(names)}) can separate those who "
+        f"{who}"
+    )

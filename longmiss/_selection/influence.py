@@ -34,8 +34,9 @@ class InfluenceResults:
     table : DataFrame
         A row for each subject. ``influence`` is the curvature of the likelihood displacement when
         the subject gets its own coefficient on the current outcome; ``outcome`` and ``dropout``
-        are those of the two parts of the model; ``direction`` is the subject's element in the
-        direction of greatest curvature; ``left`` says whether the subject dropped out.
+        are those of the two parts of the model, the second with any ``gaps``; ``direction`` is
+        the subject's element in the direction of greatest curvature; ``left`` says whether the
+        subject dropped out.
     max_curvature : float
         The curvature in that direction.
 
@@ -48,14 +49,15 @@ class InfluenceResults:
     ['influence', 'outcome', 'dropout', 'direction', 'left']
     """
 
-    def __init__(self, table: pd.DataFrame, max_curvature: float) -> None:
+    def __init__(self, table: pd.DataFrame, max_curvature: float, censored: bool = False) -> None:
         self.table, self.max_curvature = table, max_curvature
+        self._stayed = "Completed or censored" if censored else "Completed"
 
     def plot(self, column: str = "influence", *, top: int = 5, ax: Axes | None = None) -> Figure:
         """Plot a column of the table by subject, and name the ``top`` largest."""
         from .plots import plot_influence
 
-        return plot_influence(self.table, column, check_count("top", top, 0), ax)
+        return plot_influence(self.table, column, check_count("top", top, 0), self._stayed, ax)
 
     def __repr__(self) -> str:
         largest = self.table.nlargest(10, "influence").to_string(float_format="{:.4g}".format)
@@ -66,7 +68,7 @@ def local_influence(fit: Fit) -> InfluenceResults:
     check_dropout(fit)
     hazard = fit.spec.hazard
     spec = fit.spec.with_term(0)
-    fixed, last = released(fit, spec, (0,)), len(spec.names) - 1
+    fixed, last = released(fit, spec, (0,)), spec.blocks["dropout"].stop - 1
 
     def perturbed(weight: float) -> Parameters:
         return Parameters.of(spec, {**fixed, last: weight}, without=(0,))
@@ -81,7 +83,7 @@ def local_influence(fit: Fit) -> InfluenceResults:
         """(subjects, working parameters), averaged over the imputations."""
         parameters, total = perturbed(weight), np.zeros(())
         for problem, values in zip(make_problems(spec, parameters), mar.values, strict=True):
-            x = parameters.working(np.append(values[:last], weight))
+            x = parameters.working(np.where(np.arange(len(values)) == last, weight, values))
             x[: parameters.slices.psi.start] = mar.points[
                 problem.imputation, : parameters.slices.psi.start
             ]
@@ -111,4 +113,4 @@ def local_influence(fit: Fit) -> InfluenceResults:
         "left": hazard.risk.leaves.any(axis=1),
     }
     table = pd.DataFrame(columns, index=spec.sample.panel.subjects)
-    return InfluenceResults(table, float(2 * lengths[0] ** 2))
+    return InfluenceResults(table, float(2 * lengths[0] ** 2), spec.censored is not None)

@@ -6,11 +6,7 @@
 The expectations are over the latent outcomes, given everything seen. Quadrature nodes and random
 draws serve alike. With a prior, the value and its derivatives include its log.
 
-The complete normal likelihood is quadratic in the outcomes, so its expectation needs only their
-means and scatter, and `Normal` gives its derivatives. The density of the observed outcomes is that
-of all over that of the latent ones, and the latter is phi(x) / det root. Hence
-
-    value = E[log f(observed, latent) - log phi(x)] + log det root + log integral + known rows,
+    value = log f(observed) + log integral + known rows,
 
 the last being the log expits of the hazard rows that use no latent outcome.
 
@@ -21,7 +17,8 @@ not happen, x moves P r by ``gain' x`` (`Conditional`). So the complete score is
     theta_k    (gain J_k P r)' x + x' (gain J_k gain') x / 2,    r being the residuals at x = 0
     psi        sum over rows of miss * row
 
-which is ``loadings @ features``. Only the few features need a covariance over the nodes.
+which is ``loadings @ features``. Only the few features need a covariance over the nodes. That is
+for normal outcomes; `outcomes` has what a t changes.
 """
 
 from collections.abc import Callable, Iterable
@@ -30,14 +27,16 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from .._gaussian.likelihood import Factored, Normal
-from .._numerics.arrays import merge, product, times, transpose
+from .._gaussian.likelihood import Factored
+from .._numerics.arrays import gram, merge, product, times, transpose
 from .._numerics.logistic import Logistic
 from .._numerics.quadrature import Piece
+from .._numerics.student import Tails
 from .._typing import Array
+from .outcomes import NormalOutcomes, StudentOutcomes
 from .problem import Conditional, Problem, SubjectBlock
 
-Integrator = Callable[[Array, Array, float], Iterable[Piece]]
+Integrator = Callable[[Array, Array, float, Tails | None], Iterable[Piece]]
 
 
 class Likelihood:
@@ -48,36 +47,28 @@ class Likelihood:
     ) -> None:
         self._problem, self.x, self._integrate = problem, x, integrate
         parameters = problem.parameters
-        self._beta, theta, self._psi = parameters.split(x)
+        _, theta, self._psi = parameters.split(x)
         self._factored = Factored(parameters.outcome.covariance, theta, problem.blank)
         self._errors = [np.zeros(0)]
         self.value, self.log_prior = np.asarray(-np.inf), 0.0
         if not self._factored.valid:
             return
-        self._fitted = problem.design @ self._beta
-        self._residual = np.where(problem.observed, problem.outcome - self._fitted, 0.0)
+        kind = NormalOutcomes if parameters.df_at is None else StudentOutcomes
+        self._outcomes = kind(problem, self._factored, x)
         self._known = Logistic(problem.known_rows, self._psi, problem.prior)
         self.log_prior = float(self._known.log_prior)
         self._psi_gradient, self._psi_information = self._known.gradient, self._known.information
         self._missing = np.zeros((len(x), len(x)))
         self._scores = np.zeros((len(problem.outcome), len(x))) if by_subject else None
-        self._completed = problem.outcome.copy()
-        self._scatter = [np.zeros(p.shape) for p in self._factored.precision]
         counts = np.bincount(problem.latent.sum(axis=1))
         value = self._known.value
-        for block in problem.blocks:
+        for block, given in zip(problem.blocks, self._outcomes.given, strict=True):
             share = 1 / (np.count_nonzero(counts[1:]) * counts[block.visits.shape[1]])
-            value = value + self._add(block, float(share))
-        data = [
-            rotation.moments(self._completed, scatter)
-            for rotation, scatter in zip(problem.rotations, self._scatter, strict=True)
-        ]
-        self._normal = Normal(self._factored, data, self._beta)
-        self.value = value + self._normal.value
+            value = value + self._add(block, given, float(share))
+        self.value = value + self._outcomes.finish()
 
-    def _add(self, block: SubjectBlock, share: float) -> float:
-        """Gather a block's expectations. Returns what it adds to E[log normal density]."""
-        given = block.conditional(self._factored, self._fitted, self._residual)
+    def _add(self, block: SubjectBlock, given: Conditional, share: float) -> float:
+        """Gather a block's expectations. Returns its log integrals."""
         level, slope = block.predictors(self._psi, given)
         count, size = given.mean.shape
         rows = block.rows[..., :-1]
@@ -87,87 +78,68 @@ class Likelihood:
         )
         loadings = self._loadings(block, given)
         moments, value = np.empty((count, 1 + size, 1 + size)), 0.0
-        for piece in self._integrate(level, slope, share):
+        for piece in self._integrate(level, slope, share, self._outcomes.tails(block.subjects)):
             who = piece.members
             miss = special.expit(-level[who, :, None] - product(slope[who], piece.nodes))
-            moments[who], scores = self._expect(piece, miss, rows[who], loadings[who])
+            features, own = self._features(piece, miss, rows[who]), loadings[who]
+            self._outcomes.weigh(block.subjects[who], piece, features, own)
+            means = times(features, piece.weights)
+            features -= means[..., None]
+            features *= np.sqrt(piece.weights)[:, None]
+            self._missing += gram(own, features)
+            self._psi_gradient = self._psi_gradient + means[
+                :, means.shape[1] - len(self._psi) :
+            ].sum(axis=0)
+            moments[who] = means[:, _square(1 + size)]
             value += piece.log_integral.sum()
             self._errors.append(piece.error)
             if self._scores is not None:
-                self._scores[block.subjects[who]] = scores
-        mean, second = moments[:, 0, 1:], moments[:, 1:, 1:]
-        block.fill(self._completed, given.mean + np.einsum("nde,ne->nd", given.root, mean))
-        spread = second - mean[:, :, None] * mean[:, None, :]
-        spread = product(product(given.root, spread), transpose(given.root))
-        visits, patterns = block.visits[block.kind], block.patterns[block.kind, None, None]
-        np.add.at(
-            self._scatter[block.group], (patterns, visits[:, :, None], visits[:, None]), spread
-        )
-        log_roots = np.log(np.einsum("ndd->nd", given.root)).sum()
-        entropy = (count * size * np.log(2 * np.pi) + np.einsum("ndd->", second)) / 2 + log_roots
-        return float(value + entropy)
+                self._scores[block.subjects[who]] = times(own, means)
+        self._outcomes.complete(block, given, moments)
+        return float(value)
 
     def _loadings(self, block: SubjectBlock, given: Conditional) -> Array:
         """(subjects, parameters, features): the complete score, less its part that x cannot move.
 
-        The features are x, the products of its elements, and the score of psi.
+        The features are the products within (1, x), and then the scores of the tail and of psi.
         """
-        problem, (count, size) = self._problem, given.mean.shape
-        beta, _, psi = problem.parameters.slices
-        first, second = _pairs(size)
-        loadings = np.zeros((count, len(self.x), size + len(first) + len(self._psi)))
+        problem, outcomes, (count, size) = self._problem, self._outcomes, given.mean.shape
+        parameters, (first, second) = problem.parameters, _pairs(size)
+        others, n_pairs = len(self.x) - parameters.tail.start, 1 + size + len(first)
+        loadings = np.zeros((count, len(self.x), n_pairs + others))
+        linear, theta = slice(1, 1 + size), outcomes.theta_of(block.group)
         design = problem.design[block.subjects]
-        loadings[:, beta, :size] = transpose(given.gain[block.kind] @ design)
-        residual = self._residual[block.subjects]
-        cells = np.arange(count)[:, None], block.visits[block.kind]
-        residual[cells] = given.mean - self._fitted[block.subjects][cells]
+        loadings[:, parameters.slices.beta, linear] = transpose(given.gain[block.kind] @ design)
         precision = self._factored.precision[block.group][block.patterns[block.kind]]
         moved = given.gain[:, None] @ self._factored.jacobian[block.group]
-        theta = self._theta_of(block.group)
-        loadings[:, theta, :size] = np.einsum(
-            "nqdt,nt->nqd", moved[block.kind], times(precision, residual)
+        loadings[:, theta, linear] = np.einsum(
+            "nqdt,nt->nqd", moved[block.kind], times(precision, outcomes.residual[block.subjects])
         )
         squares = (moved @ transpose(given.gain)[:, None])[..., first, second]
         squares[..., first == second] /= 2
-        loadings[:, theta, size : size + len(first)] = squares[block.kind]
-        loadings[:, psi, size + len(first) :] = np.eye(len(self._psi))
+        loadings[:, theta, 1 + size : n_pairs] = squares[block.kind]
+        loadings[:, parameters.tail.start :, n_pairs:] = np.eye(others)
         return loadings
 
-    def _theta_of(self, group: int) -> slice:
-        size = self._factored.covariance.size
-        return slice(len(self._beta) + group * size, len(self._beta) + (group + 1) * size)
-
-    def _expect(
-        self, piece: Piece, miss: Array, rows: Array, loadings: Array
-    ) -> tuple[Array, Array]:
-        """The second moments of (1, x), and the mean of ``loadings @ features``."""
+    def _features(self, piece: Piece, miss: Array, rows: Array) -> Array:
+        """(subjects, features, nodes), with room for the tail's. Adds to psi's information."""
         (count, n_rows, size, width), weights = rows.shape, piece.weights
         first, second = _pairs(size)
         n_pairs, n_nodes = len(first), weights.shape[1]
-        features = np.empty((count, n_pairs + width, n_nodes))
+        others = len(self.x) - self._problem.parameters.tail.start
+        features = np.empty((count, n_pairs + others, n_nodes))
         features[:, 0], features[:, 1:size] = 1.0, piece.nodes
         for place in range(size, n_pairs):
             np.multiply(features[:, first[place]], features[:, second[place]], features[:, place])
         pulls = product(transpose(merge(rows, -2)), miss).reshape(count, size, width, n_nodes)
-        features[:, n_pairs:] = np.einsum("nakj,naj->nkj", pulls, features[:, :size])
-        square = np.empty((size, size), dtype=int)
-        square[first, second] = square[second, first] = np.arange(n_pairs)
+        features[:, n_pairs + others - width :] = np.einsum(
+            "nakj,naj->nkj", pulls, features[:, :size]
+        )
         curves = (miss * (1 - miss) * weights[:, None]) @ transpose(features[:, :n_pairs])
         flat = rows.reshape(count * n_rows * size, width)
-        bent = (curves[..., square] @ rows).reshape(flat.shape)
+        bent = (curves[..., _square(size)] @ rows).reshape(flat.shape)
         self._psi_information = self._psi_information + flat.T @ bent
-        means = times(features, weights)
-        self._psi_gradient = self._psi_gradient + means[:, n_pairs:].sum(axis=0)
-        features -= means[..., None]
-        features *= np.sqrt(weights)[:, None]
-        centred = features[:, 1:]
-        if centred.shape[1] > len(self.x):
-            scores = loadings @ centred
-            self._missing += (scores @ transpose(scores)).sum(axis=0)
-        else:
-            spread = loadings @ (centred @ transpose(centred))
-            self._missing += np.tensordot(spread, loadings, axes=([0, 2], [0, 2]))
-        return means[:, square], times(loadings, means[:, 1:])
+        return features
 
     @property
     def error(self) -> float:
@@ -179,29 +151,24 @@ class Likelihood:
     def gradient(self) -> Array:
         if not np.isfinite(self.value):
             return np.zeros(len(self.x))
-        return np.concatenate([self._normal.beta_score, self._normal.gradient, self._psi_gradient])
+        return np.concatenate([self._outcomes.gradient, self._psi_gradient])
 
-    def _block_diagonal(self, of_theta: Array) -> Array:
-        matrix = np.zeros_like(self._missing)
-        parts = (self._factored.normal, of_theta, self._psi_information)
-        for piece, part in zip(self._problem.parameters.slices, parts, strict=True):
-            matrix[piece, piece] = part
+    def _with_psi(self, of_outcomes: Array) -> Array:
+        matrix, size = np.zeros_like(self._missing), len(of_outcomes)
+        matrix[:size, :size], matrix[size:, size:] = of_outcomes, self._psi_information
         return matrix
 
     @cached_property
     def information(self) -> Array:
         if not np.isfinite(self.value):
             return np.eye(len(self.x))
-        beta, theta, _ = self._problem.parameters.slices
-        matrix = self._block_diagonal(self._normal.information)
-        matrix[theta, beta], matrix[beta, theta] = self._normal.mixed, self._normal.mixed.T
-        matrix -= self._missing
+        matrix = self._with_psi(self._outcomes.information) - self._missing
         return (matrix + matrix.T) / 2
 
     @cached_property
     def complete(self) -> Array:
         """The expected information, had the latent outcomes been seen."""
-        return self._block_diagonal(self._normal.fallback)
+        return self._with_psi(self._outcomes.expected_information)
 
     @property
     def fallback(self) -> Array:
@@ -218,22 +185,9 @@ class Likelihood:
         """(subjects, parameters)."""
         assert self._scores is not None
         problem, scores = self._problem, self._scores.copy()
-        beta, _, psi = problem.parameters.slices
-        np.add.at(
-            scores[:, psi], problem.known_subjects, (problem.known_rows[:-1] * self._known.miss).T
-        )
-        filled = problem.outcome.copy()
-        for block in problem.blocks:
-            block.fill(filled, block.conditional(self._factored, self._fitted, self._residual).mean)
-        for group, members in enumerate(problem.parameters.outcome.members):
-            precision, jacobian = self._factored.precision[group], self._factored.jacobian[group]
-            step = max(1, 4_000_000 // precision[0].size)
-            for who in np.split(members, range(step, len(members), step)):
-                own = precision[problem.rotations[group].pattern_of[who]]
-                scaled = times(own, (filled - self._fitted)[who])
-                scores[who, beta] += np.einsum("nt,ntp->np", scaled, problem.design[who])
-                outer = scaled[:, :, None] * scaled[:, None, :] - own
-                scores[who, self._theta_of(group)] += merge(outer, -2) @ merge(jacobian, -2).T / 2
+        psi, of_known = problem.parameters.slices.psi, problem.known_rows[:-1] * self._known.miss
+        np.add.at(scores[:, psi], problem.known_subjects, of_known.T)
+        scores[:, : psi.start] += self._outcomes.unmoved_scores()
         return scores
 
 
@@ -241,3 +195,12 @@ class Likelihood:
 def _pairs(size: int) -> tuple[Array, Array]:
     first, second = np.triu_indices(size)
     return first, second
+
+
+@cache
+def _square(size: int) -> Array:
+    """(size, size): each pair's place among the `_pairs`."""
+    first, second = _pairs(size)
+    square = np.empty((size, size), dtype=int)
+    square[first, second] = square[second, first] = np.arange(len(first))
+    return square

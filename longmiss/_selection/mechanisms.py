@@ -34,7 +34,7 @@ def compare_mechanisms(fit: Fit) -> pd.DataFrame:
         rows[name] = {
             **dict(zip(["llf", "aic", "bic"], this.criteria, strict=True)),
             **test,
-            **estimates.drop(spec.measurement.covariance.names),
+            **estimates.drop(spec.names[spec.blocks["cov"]]),
         }
         above, banned = this, without
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("mechanism")
@@ -43,13 +43,7 @@ def compare_mechanisms(fit: Fit) -> pd.DataFrame:
 def likelihood_ratio(fit: Fit, restricted: Fit) -> tuple[float, float, int]:
     if fit.spec.imputed or restricted.spec.imputed:
         raise DataError("With imputed covariates there is no likelihood. Use wald_test.")
-    outcomes = fit.spec.sample.outcome, restricted.spec.sample.outcome
-    if not np.array_equal(*outcomes, equal_nan=True):
-        raise DataError("The two fits use different outcomes, so their likelihoods differ.")
-    if not np.array_equal(fit.spec.hazard.risk.at_risk, restricted.spec.hazard.risk.at_risk):
-        raise DataError(
-            "The two fits allow dropout at different visits. Give both the same dropout_times=."
-        )
+    _check_same_data(fit.spec, restricted.spec)
     df = fit.parameters.n_free - restricted.parameters.n_free
     if df <= 0:
         raise ValueError(
@@ -58,15 +52,47 @@ def likelihood_ratio(fit: Fit, restricted: Fit) -> tuple[float, float, int]:
         )
     larger, smaller = _under_one_prior([fit.maximum, restricted.maximum])
     statistic = 2 * (larger.objective - smaller.objective)
-    # A prior's centring may leave a nested model a little ahead.
-    if statistic < (-0.01 if larger.parameters.prior is None else -1.0):
+    # A prior's centring may leave a nested model a little ahead, and so may the bound on cov.df.
+    nested = fit.spec.student > restricted.spec.student and larger.looks_normal.any()
+    if not nested and statistic < (-0.01 if larger.parameters.prior is None else -1.0):
         raise ValueError("restricted has the higher likelihood, so it is not nested in this fit.")
     if not (larger.converged and smaller.converged):
         warn_fit("Maximum likelihood did not converge for both models, so the test is doubtful.")
     elif larger.separated or smaller.separated:
         warn_fit("A likelihood has no finite maximum, so the test compares both under a prior.")
     statistic = max(statistic, 0.0)
-    return statistic, float(special.chdtrc(df, statistic)), df
+    p_value = float(special.chdtrc(df, statistic))
+    if fit.points[:, fit.parameters.tail].size and not restricted.spec.student:
+        # The normal lies at the edge of the t's range (Self and Liang, 1987).
+        fewer = special.chdtrc(df - 1, statistic) if df > 1 else statistic == 0
+        p_value = (p_value + float(fewer)) / 2
+    return statistic, p_value, df
+
+
+def _check_same_data(spec: SelectionSpec, restricted: SelectionSpec) -> None:
+    if not np.array_equal(spec.sample.outcome, restricted.sample.outcome, equal_nan=True):
+        raise DataError("The two fits use different outcomes, so their likelihoods differ.")
+    if not np.array_equal(spec.hazard.risk.leaves, restricted.hazard.risk.leaves):
+        raise DataError("The two fits count different dropouts. Give both the same censored=.")
+    if not np.array_equal(spec.hazard.risk.at_risk, restricted.hazard.risk.at_risk):
+        raise DataError(
+            "The two fits allow dropout at different visits. Give both the same dropout_times=."
+        )
+    if spec.hazards.keys() != restricted.hazards.keys():
+        raise DataError(
+            "Only one of the fits has gaps=, so their likelihoods are of different data. For "
+            "gaps that are completely at random, give the other gaps='1'."
+        )
+    risks = [
+        each.hazards["gaps"].risk.at_risk for each in (spec, restricted) if len(each.hazards) > 1
+    ]
+    if risks and not np.array_equal(risks[0], risks[1]):
+        raise DataError(
+            "The two fits allow gaps at different visits, since only one gaps= gives each visit "
+            "an intercept of its own. Give both those intercepts, or use wald_test."
+        )
+    if restricted.student > spec.student:
+        raise ValueError("restricted has t outcomes, so it is not nested in this normal fit.")
 
 
 def _under_one_prior(fits: list[Fit]) -> list[Fit]:
@@ -88,7 +114,7 @@ def _under_one_prior(fits: list[Fit]) -> list[Fit]:
 
 def _with_history(spec: SelectionSpec) -> SelectionSpec:
     """Add ``previous`` unless the hazard can use earlier outcomes without the current one."""
-    hazard, slopes = spec.hazard, spec.terms[0].slopes
+    hazard, slopes = spec.hazard, spec.terms["dropout"][0].slopes
     ranks = [
         len(independent_columns(part.reshape(-1, slopes.shape[2])))
         for part in (slopes, slopes[:, np.isin(hazard.lags, 0)])
@@ -104,7 +130,7 @@ def check_dropout(fit: Fit) -> None:
 def released(fit: Fit, spec: SelectionSpec, lags: tuple[int, ...]) -> dict[int, float]:
     """The fit's fixed parameters, less the coefficients of the outcomes at ``lags``."""
     involved = spec.coefficients_of(lags)
-    return {k: value for k, value in fit.parameters.fixed.items() if k not in involved}
+    return {k: value for k, value in fit.fixed_in(spec).items() if k not in involved}
 
 
 def _test(larger: Fit, smaller: Fit, lags: tuple[int, ...]) -> tuple[float, float, float, float]:
@@ -114,9 +140,9 @@ def _test(larger: Fit, smaller: Fit, lags: tuple[int, ...]) -> tuple[float, floa
     if not spec.imputed:
         statistic = max(2 * (larger.objective - smaller.objective), 0.0)
         return statistic, df, np.inf, float(special.chdtrc(df, statistic))
-    slopes = spec.terms[0].slopes[:, np.isin(spec.hazard.lags, lags)]
+    slopes = spec.slopes_on(lags)
     slopes = triangle(slopes.reshape(-1, slopes.shape[-1]))
-    free = slopes @ parameters.to_psi[:, :-1]
+    free = slopes @ parameters.psi_of("dropout")[:, :-1]
     free[np.abs(free) < 1e-9 * np.abs(free).max()] = 0.0
     weights = np.zeros((df, len(spec.names)))
     weights[:, parameters.blocks["dropout"]] = slopes[independent_columns(free.T)[:df]]

@@ -7,7 +7,6 @@ import numpy as np
 from .._dropout.prior import AUTO_SD
 from .._exceptions import counted
 from .._execution import parallel_map
-from .._inference.normal_results import outcome_warnings
 from .._numerics.newton import covariance_at
 from .._typing import Array
 from .fit import (
@@ -15,9 +14,10 @@ from .fit import (
     Fit,
     Settings,
     covariance_of,
-    dropout_names,
+    edge_warnings,
     peak_warnings,
     quadrature_warnings,
+    separation,
     singular_warnings,
 )
 from .parameters import Parameters
@@ -33,16 +33,15 @@ def fit_ml(
 
     If ``prior="auto"`` turns out to need a prior, the fit's settings hold it, for any refits.
     """
-    prior = None if settings.prior == "auto" or parameters.hazardless else settings.prior
+    prior = None if settings.prior == "auto" or not parameters.hazards else settings.prior
     plain = _fit(spec, replace(parameters, prior=prior), settings, starts)
     diverges = plain.separated and not singular_warnings(parameters, plain.points)
     if settings.prior != "auto" or not diverges:
         return plain
     fit = _fit(spec, replace(parameters, prior=AUTO_SD), replace(settings, prior=AUTO_SD), None)
     message = (
-        f"The likelihood has no finite maximum: the dropout model ({dropout_names(parameters)}) "
-        "can separate those who leave from those who stay. Its coefficients were given a normal "
-        f"prior (prior={AUTO_SD}), on which their estimates partly rest."
+        f"The likelihood has no finite maximum: {separation(parameters)}. Its coefficients were "
+        f"given a normal prior (prior={AUTO_SD}), on which their estimates partly rest."
     )
     return replace(fit, separated=True, warnings=[message, *fit.warnings])
 
@@ -66,7 +65,7 @@ def _fit(
     peaks = [peak for peak, _ in ends]
     points = np.array([peak.x for peak in peaks])
     converged = all(peak.converged for peak in peaks)
-    edge = outcome_warnings(parameters.outcome, parameters.split(points[0])[1])
+    edge = edge_warnings(parameters, points[0])
     warnings = [message for _, own in ends for message in own]
     warnings += rivals + edge if converged else []
     return Fit(
@@ -113,9 +112,9 @@ def _failure(problem: Problem, peak: Peak) -> list[str]:
         return singular
     if peak.separated:
         return [
-            f"The fit did not converge: the dropout model ({dropout_names(parameters)}) can "
-            "separate those who leave from those who stay, so its coefficients diverge. Simplify "
-            "dropout=, fix a coefficient, or leave prior= at 'auto'."
+            f"The fit did not converge: {separation(parameters)}, so its coefficients diverge. "
+            f"Simplify {'= or '.join(parameters.hazards)}=, fix a coefficient, or leave prior= at "
+            "'auto'."
         ]
     return [
         f"The fit did not converge: after {counted(peak.iterations, 'step')} the likelihood is "

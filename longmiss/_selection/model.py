@@ -8,38 +8,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.analysed import settle_covariates, settle_gaps, with_outcomes
 from .._data.door import read_sample
 from .._data.formula import Formula
-from .._data.sample import MAX_DESIGN_ENTRIES, Sample
+from .._data.sample import MAX_DESIGN_ENTRIES
 from .._data.scope import Scope
-from .._dropout.formula import check_no_outcome, covariates_of, read_dropout
-from .._dropout.hazard import Hazard
+from .._dropout.formula import covariates_of, read_dropout
 from .._dropout.prior import read_prior
-from .._dropout.risk import RiskSet
 from .._exceptions import DataError, listing, warn, warn_fit
 from .._execution import Seed, check_jobs, resolve_seed
 from .._gaussian.specification import CovarianceSpec
 from .._inference.blocks import read_fixed
 from .._inference.mean import FormulaModel, aliasing_warnings
-from .._inference.normal_results import MeasurementModel
 from .._numerics.quadrature import FINE
 from .._options import as_list, check_count, check_flag, check_option
-from .covariates import Incomplete
 from .fit import Settings, quadrature_warnings
 from .likelihood import Likelihood
 from .ml import fit_ml
-from .parameters import Parameters
+from .parameters import Parameters, check_df
 from .problem import Problem, make_problems
 from .results import DiggleKenwardResults
 from .sem import Length, fit_sem
 from .specification import SelectionSpec
+from .specify import Options, specify
 
 
 class DiggleKenward(FormulaModel):
     """Diggle and Kenward's selection model, for dropout that may depend on the unseen outcome.
 
-    Normal outcomes and a logistic model for dropout are fitted together. Make one with
+    Normal or t outcomes and a logistic model for dropout are fitted together. Make one with
     `from_formula`.
 
     References
@@ -87,6 +83,9 @@ class DiggleKenward(FormulaModel):
         cov_groups: Hashable = None,
         dropout: str = "previous + current",
         dropout_times: Iterable[Any] | None = None,
+        distribution: str = "normal",
+        censored: Hashable = None,
+        gaps: str | None = None,
         intermittent: str = "mar",
         missing: str = "impute",
         auxiliary: Iterable[Hashable] = (),
@@ -111,9 +110,20 @@ class DiggleKenward(FormulaModel):
             the outcomes. ``"1"`` is MCAR and ``"previous"`` is MAR.
         dropout_times : sequence, optional
             The visits at which dropout is possible. By default, all but the first.
+        distribution : {"normal", "t"}
+            That of the outcomes. The multivariate t adds the parameter ``cov.df``, and makes the
+            other ``cov.*`` those of its scale matrix.
+        censored : str, optional
+            A column that is true for each subject who left for an unrelated reason, such as the
+            trial's end. Such a subject is at risk up to its last outcome, and is no dropout.
+        gaps : str, optional
+            The right-hand side of a second logistic model, for missing a visit and coming back,
+            written as ``dropout`` is. It runs from the second visit to the one before a subject's
+            last outcome. ``previous`` is the outcome at the visit before, seen or not.
         intermittent : {"mar", "drop", "truncate", "raise"}
-            What a gap before a subject's last outcome gets: it is taken as missing at random, the
-            subject is left out, the outcomes after it are left out, or it is an error.
+            What a gap before a subject's last outcome gets: it is taken as missing at random
+            (unless ``gaps`` models it), the subject is left out, the outcomes after it are left
+            out, or it is an error.
         missing : {"impute", "drop", "raise"}
             What a subject with a missing covariate gets. Only covariates that are constant within
             subjects can be imputed.
@@ -129,12 +139,19 @@ class DiggleKenward(FormulaModel):
         """
         check_option("intermittent", intermittent, ("mar", "drop", "truncate", "raise"))
         check_option("missing", missing, ("impute", "drop", "raise"))
+        check_option("distribution", distribution, ("normal", "t"))
+        if gaps is not None and intermittent != "mar":
+            raise ValueError(
+                f"gaps= models the gaps, but intermittent={intermittent!r} leaves none. Give one."
+            )
         scope = Scope.of(data, eval_env)
-        mean, hazard = Formula(formula, scope), read_dropout(dropout, scope)
+        mean, hazards = Formula(formula, scope), {"dropout": read_dropout(dropout, scope)}
+        if gaps is not None:
+            hazards["gaps"] = read_dropout(gaps, scope, "gaps=")
         covariance = CovarianceSpec.read(scope, cov_struct, re_formula, cov_groups)
         covariates = {
             mean.role: mean.columns,
-            hazard.role: covariates_of(hazard),
+            **{hazard.role: covariates_of(hazard) for hazard in hazards.values()},
             "auxiliary=": as_list(auxiliary),
         }
         sample = read_sample(
@@ -144,41 +161,17 @@ class DiggleKenward(FormulaModel):
             time=time,
             visits=visits,
             covariates=covariates,
-            others=covariance.columns,
-            formulas=[hazard, covariance.effects],
+            others={**covariance.columns, "censored=": [] if censored is None else [censored]},
+            formulas=[*hazards.values(), covariance.effects],
             groups=[cov_groups],
             to_impute=missing == "impute",
         )
-        return cls._from_sample(
-            sample, mean, covariance, hazard, dropout_times, intermittent, missing
-        )
-
-    @classmethod
-    def _from_sample(
-        cls,
-        sample: Sample,
-        mean: Formula,
-        covariance: CovarianceSpec,
-        dropout: Formula,
-        dropout_times: Iterable[Any] | None = None,
-        intermittent: str = "mar",
-        missing: str = "impute",
-    ) -> "DiggleKenward":
-        """Columns of the sample's table that no formula uses are auxiliary."""
-        check_no_outcome(dropout, mean, sample)
-        needed = list(dict.fromkeys([*mean.columns, *covariates_of(dropout)]))
-        sample = settle_gaps(with_outcomes(sample), intermittent)
-        sample, lacking = settle_covariates(sample, needed, missing)
-        incomplete = Incomplete.of(sample, lacking, [mean, dropout]) if lacking else None
-        measurement = MeasurementModel.of(sample, mean, covariance)
-        completed = sample if incomplete is None else incomplete.stand_in(sample)
-        hazard = Hazard.learn(dropout, sample, RiskSet.of(sample, dropout_times))
-        hazard = hazard.without_closed_visits(sample, completed.table)
-        return cls(SelectionSpec(measurement, hazard, [completed], incomplete))
+        options = Options(dropout_times, distribution == "t", censored, intermittent, missing)
+        return cls(specify(sample, mean, covariance, hazards, options))
 
     @property
     def exog_names(self) -> list[str]:
-        """The names of the parameters: the mean's, then ``cov.*``, then ``dropout.*``."""
+        """The names of the parameters: the mean's, ``cov.*``, ``dropout.*`` and ``gaps.*``."""
         return self._spec.names
 
     @cached_property
@@ -219,7 +212,10 @@ class DiggleKenward(FormulaModel):
         natural = np.array([given[position] for position in range(len(names))])
         parameters = self._whole.parameters
         for position, value in enumerate(natural[parameters.blocks["cov"]]):
-            parameters.outcome.covariance.check_range(position, value)
+            if position < len(parameters.outcome.start):
+                parameters.outcome.covariance.check_range(position, value)
+            else:
+                check_df(value)
         point = Likelihood(self._whole, parameters.working(natural), FINE)
         for message in quadrature_warnings(point.error):
             warn_fit(message)
@@ -262,9 +258,9 @@ class DiggleKenward(FormulaModel):
             The information from random draws (the default for ``"sem"``), the observed information
             by quadrature (the default for ``"ml"``), or the sandwich over subjects.
         prior : "auto", float or None
-            The SD of a normal prior on the dropout model's slopes, in log-odds for one SD of each
-            column. ``None`` is plain likelihood. ``"auto"`` is too, unless the likelihood has no
-            finite maximum: it is then 2.5, with a warning.
+            The SD of a normal prior on the slopes for dropout and gaps, in log-odds for one SD of
+            each column. ``None`` is plain likelihood. ``"auto"`` is too, unless the likelihood has
+            no finite maximum: it is then 2.5, with a warning.
         rng : int or numpy.random.Generator, optional
             The seed. The results record it as ``seed``.
         n_jobs : int

@@ -66,11 +66,14 @@ def plot_trace(fit: Fit, params: Iterable[str] | None, ax: Any) -> Figure:
     return figure
 
 
-def plot_dropout(fit: Fit, alpha: float, ax: Axes | None) -> Figure:
-    check_dropout(fit)
+def plot_hazard(fit: Fit, block: str, alpha: float, ax: Axes | None) -> Figure:
+    if block == "dropout":
+        check_dropout(fit)
+    elif block not in fit.spec.hazards:
+        raise ValueError("plot_gaps needs a model with gaps=.")
     check_alpha(alpha)
     spec, ax = fit.spec, new_axes(ax)
-    hazard, terms, outcome = spec.hazard, spec.terms[0], spec.sample.outcome
+    hazard, terms, outcome = spec.hazards[block], spec.terms[block][0], spec.sample.outcome
     name, lags = spec.measurement.mean.design.formula.outcome_name, np.array(hazard.lags)
     counts = np.bincount(terms.kind)
 
@@ -78,7 +81,7 @@ def plot_dropout(fit: Fit, alpha: float, ax: Axes | None) -> Figure:
         """(3, points)."""
         values = np.where(lags == 0, current[:, None], previous[:, None]) - hazard.centre
         return np.array(
-            [_risk(fit, terms.base + v @ terms.slopes, counts, alpha) for v in values]
+            [_risk(fit, block, terms.base + v @ terms.slopes, counts, alpha) for v in values]
         ).T
 
     def draw(x: Array, risk: Array, position: int, label: str | None = None) -> None:
@@ -87,7 +90,7 @@ def plot_dropout(fit: Fit, alpha: float, ax: Axes | None) -> Figure:
 
     before = outcome[:, :-1][hazard.risk.at_risk[:, 1:]]
     if len(lags) == 0:
-        _plot_by_visit(fit, alpha, ax)
+        _plot_by_visit(fit, block, alpha, ax)
     elif lags[0] > 0:
         previous = np.linspace(np.nanquantile(before, 0.01), np.nanquantile(before, 0.99), 41)
         draw(previous, curve(previous, previous), 0)
@@ -103,31 +106,32 @@ def plot_dropout(fit: Fit, alpha: float, ax: Axes | None) -> Figure:
             draw(change, curve(np.full(41, level), level + change), position, label)
         legend(ax, "Previous value")
         ax.set_xlabel(plain(f"Change in {name} since the previous visit"))
-    ax.set_ylabel(f"Probability of leaving, with {100 * (1 - alpha):g}% interval")
+    event = "leaving" if block == "dropout" else "a gap"
+    ax.set_ylabel(f"Probability of {event}, with {100 * (1 - alpha):g}% interval")
     ax.set_ylim(bottom=0)
     return figure_of(ax)
 
 
-def _risk(fit: Fit, rows: Array, counts: Array, alpha: float) -> Array:
+def _risk(fit: Fit, block: str, rows: Array, counts: Array, alpha: float) -> Array:
     """The mean probability over some rows, and its interval from the delta method on the logit."""
-    block = fit.parameters.blocks["dropout"]
-    each = special.expit(rows @ fit.each.estimate[block])
+    place = fit.parameters.blocks[block]
+    each = special.expit(rows @ fit.each.estimate[place])
     mean = np.clip(counts @ each / counts.sum(), 1e-12, 1 - 1e-12)
     slope = (counts * each * (1 - each)) @ rows / counts.sum() / (mean * (1 - mean))
-    variance = np.maximum(slope @ fit.each.cov[block, block] @ slope, 0)
+    variance = np.maximum(slope @ fit.each.cov[place, place] @ slope, 0)
     margin = t_quantile(alpha, np.inf) * np.sqrt(variance)
     return special.expit(special.logit(mean) + margin * np.array([0, -1, 1]))
 
 
-def _plot_by_visit(fit: Fit, alpha: float, ax: Axes) -> None:
+def _plot_by_visit(fit: Fit, block: str, alpha: float, ax: Axes) -> None:
     spec = fit.spec
-    hazard, terms, panel = spec.hazard, spec.terms[0], spec.sample.panel
+    hazard, terms, panel = spec.hazards[block], spec.terms[block][0], spec.sample.panel
     visit, open_visits = (
         np.nonzero(hazard.risk.at_risk)[1],
         np.flatnonzero(hazard.risk.at_risk.any(axis=0)),
     )
     counts = [np.bincount(terms.kind[visit == k], minlength=len(terms.base)) for k in open_visits]
-    risk = np.array([_risk(fit, terms.base, count, alpha) for count in counts]).T
+    risk = np.array([_risk(fit, block, terms.base, count, alpha) for count in counts]).T
     where = visit_axis(ax, panel.schedule.labels[open_visits], panel.time)
     ax.errorbar(where, risk[0], np.abs(risk[1:] - risk[0]), label="Fitted", **series_style(0))
     seen = (
@@ -135,6 +139,28 @@ def _plot_by_visit(fit: Fit, alpha: float, ax: Axes) -> None:
     )
     ax.plot(where, seen, linestyle="none", label="Observed", **series_style(1))
     legend(ax)
+
+
+def plot_tails(fit: Fit, whitened: Array, ax: Axes | None) -> Figure:
+    """``whitened`` (subjects, visits) are residuals, whitened by the covariance or the scale."""
+    ax, df = new_axes(ax), fit.t_df
+    sizes = np.sort(np.abs(whitened[~np.isnan(whitened)]))[::-1]
+    shown = np.unique(np.geomspace(1, len(sizes), 400).astype(int))
+    share = (shown - 0.5) / len(sizes)
+    ax.plot(sizes[shown - 1], share, "o", color=GREY, markersize=3, label="Observed")
+    grid, spread = np.linspace(0, 1.05 * sizes[0], 300), np.sqrt((sizes**2).mean())
+    curves = {"Normal, of the same SD": special.ndtr(-grid / spread)}
+    if fit.spec.student:
+        curves[f"Fitted t, on {df:.3g} degrees of freedom"] = special.stdtr(df, -grid)
+    for position, (label, beyond) in enumerate(reversed(curves.items())):
+        ax.plot(grid, 2 * beyond, _LINES[position], color=COLORS[position], label=label)
+    ax.set_yscale("log")
+    ax.set(xlim=(0, grid[-1]), ylim=(share[0] / 3, 1.2))
+    units = "units of the scale" if fit.spec.student else "SDs"
+    ax.set_xlabel(f"Size of a residual given the earlier ones, in {units}")
+    ax.set_ylabel("Share of residuals that are larger")
+    legend(ax)
+    return figure_of(ax)
 
 
 def plot_sensitivity(
@@ -159,10 +185,12 @@ def plot_sensitivity(
     return figure_of(axes[0])
 
 
-def plot_influence(table: pd.DataFrame, column: str, top: int, ax: Axes | None) -> Figure:
+def plot_influence(
+    table: pd.DataFrame, column: str, top: int, stayed: str, ax: Axes | None
+) -> Figure:
     check_option("column", column, ("influence", "outcome", "dropout", "direction"))
     ax, values, place = new_axes(ax), table[column].to_numpy(), np.arange(1, len(table) + 1)
-    for position, (label, left) in enumerate({"Completed": False, "Left": True}.items()):
+    for position, (label, left) in enumerate({stayed: False, "Left": True}.items()):
         members = table["left"].to_numpy() == left
         style = {**series_style(position), "markersize": 3.5, "linestyle": "none"}
         ax.plot(place[members], values[members], label=label, **style)

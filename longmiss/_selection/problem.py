@@ -1,8 +1,7 @@
 """The arrays of one completed data set, in working units.
 
-A hazard row is signed: plus for leaving and minus for staying. Its last column is an offset, so
-the row adds ``log expit(row @ (psi, 1))`` to the log-likelihood. An outcome is *latent* if it is
-unseen and some row uses it. The other unseen outcomes integrate out exactly, so a subject has
+An outcome is *latent* if it is unseen and one of the hazards' `rows` uses it. The other unseen
+outcomes integrate out exactly, so a subject has
 
     likelihood = f(observed) * prod over known rows of expit(...) * E[prod over other rows].
 
@@ -19,14 +18,13 @@ That is the form which `_numerics.quadrature` integrates. Subjects with equally 
 share arrays, in a `SubjectBlock`.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._data.panel import find_patterns
-from .._dropout.hazard import Terms
-from .._dropout.prior import standardized
 from .._exceptions import DataError, listing
 from .._gaussian.likelihood import Factored
 from .._gaussian.moments import Moments, Rotation
@@ -34,10 +32,10 @@ from .._numerics.arrays import product, transpose
 from .._numerics.basis import independent_columns
 from .._typing import Array
 from .parameters import Parameters
+from .rows import hazard_rows, outcomes_used
 from .specification import SelectionSpec
 
 _CERTAIN = 60.0  # the offset of a row that only pads a block
-_NO_SLOPE = 1e-9  # log-odds per SD that are only rounding error
 _BLOCK_ENTRIES = 4_000_000
 
 
@@ -52,7 +50,7 @@ class SubjectBlock:
     visits: Array  # (kinds, latent)
     real: Array  # (kinds, latent): not padding
     rows: Array  # (..., subjects, rows, 1 + latent, columns): at zero, then each slope
-    present: Array  # (subjects, rows): not padding. The latest visit comes first.
+    present: Array  # (subjects, rows): not padding. The latest visit's dropout comes first.
 
     def conditional(self, factored: Factored, fitted: Array, residual: Array) -> "Conditional":
         """``residual`` (..., subjects, visits) is zero where the outcome is unseen."""
@@ -115,11 +113,15 @@ class Conditional:
 
 class Problem:
     def __init__(
-        self, spec: SelectionSpec, parameters: Parameters, imputation: int, used: Array
+        self,
+        spec: SelectionSpec,
+        parameters: Parameters,
+        imputation: int,
+        used: Mapping[str, Array],
     ) -> None:
-        """``used`` (hazard rows, lags) marks the outcomes that a row can depend on."""
-        self.parameters, self.imputation = parameters, imputation
-        sample, model, hazard = spec.sample, parameters.outcome, spec.hazard
+        """``used`` marks, for each fitted hazard, the outcomes (rows, lags) that a row can use."""
+        self._spec, self.parameters, self.imputation = spec, parameters, imputation
+        sample, model = spec.sample, parameters.outcome
         self.observed, self.latent = sample.observed, spec.latent(used)
         self.design, offset = model.design, model.offset
         raw = spec.designs[imputation]
@@ -130,31 +132,23 @@ class Problem:
         if hidden.any():
             names = np.array(parameters.names)[np.flatnonzero(model.null.hidden)]
             raise DataError(
-                "The dropout model needs the mean for "
+                f"The {' or '.join(used)} model needs the mean for "
                 f"{sample.panel.places(np.flatnonzero(self.latent)[hidden])}, but no outcome "
                 f"informs {listing(names)}. Simplify the formula, or leave that visit out."
             )
         self.outcome = np.where(self.observed, (sample.outcome - offset) / model.scale, 0.0)
-        terms, (subject, source) = spec.terms[imputation], hazard.sources()
-        sign = hazard.signs
-        rows = hazard.rows(terms, np.where(self.observed, sample.outcome, offset))
-        rows = rows @ parameters.to_psi * sign
-        used = used & (source >= 0) & self.latent[subject[:, None], np.maximum(source, 0)]
-        moving = used.any(axis=1)
-        known = ~moving & (not parameters.hazardless)
-        self.known_rows, self.known_subjects = rows[known].T.copy(), subject[known]
-        slopes = _slopes(terms, parameters)
-        self._rows, self._subject, self._source = rows[moving], subject[moving], source[moving]
-        self._slopes = slopes[terms.kind[moving]] * (used * sign)[moving][..., None]
-        # How working psi sets the coefficient of the current outcome: (kinds, psi).
-        self.current = slopes[:, np.isin(hazard.lags, 0), :-1].sum(axis=1)
-        self.current[np.abs(self.current) < _NO_SLOPE] = 0.0
-        self.current_coefficients = spec.coefficients_of((0,))
-        self.prior = None  # (working psi + 1, terms), as `Logistic` takes it
-        if parameters.prior is not None:
-            standard = standardized(hazard, terms, sample.outcome, parameters.prior)
-            # A fixed coefficient keeps its term, so that nested fits maximise one function.
-            self.prior = (standard @ parameters.to_psi).T
+        filled = np.where(self.observed, sample.outcome, offset)
+        found = hazard_rows(spec, parameters, imputation, used, filled, self.latent)
+        self.known_rows, self.known_subjects = found.known, found.known_subjects
+        self._rows, self._subject = found.moving, found.subject
+        self._source, self._slopes = found.source, found.slopes
+        self.currents, self.prior = found.currents, found.prior
+        self.current = np.vstack([np.zeros((0, len(self.known_rows) - 1)), *found.currents])
+        self.current_coefficients = [k for block in used for k in spec.coefficients_of((0,), block)]
+
+    def ignorable(self) -> "Problem":
+        """That of the observed outcomes alone."""
+        return Problem(self._spec, self.parameters.ignorable(), self.imputation, {})
 
     @cached_property
     def rotations(self) -> list[Rotation]:
@@ -165,6 +159,14 @@ class Problem:
     def blank(self) -> list[Moments]:
         """Their design alone."""
         return [rotation.moments(self.outcome) for rotation in self.rotations]
+
+    def precisions(self, factored: Factored) -> Iterator[tuple[int, Array, Array]]:
+        """Each covariance group's subjects and their precisions, a bounded number at a time."""
+        for group, members in enumerate(self.parameters.outcome.members):
+            precision = factored.precision[group]
+            step = max(1, _BLOCK_ENTRIES // precision[..., 0, :, :].size)
+            for who in np.split(members, range(step, len(members), step)):
+                yield group, who, precision.take(self.rotations[group].pattern_of[who], axis=-3)
 
     @cached_property
     def blocks(self) -> list[SubjectBlock]:
@@ -211,19 +213,14 @@ class Problem:
 
 
 def rotations_for(problem: Problem, design: Array) -> list[Rotation]:
-    return problem.parameters.outcome.rotations(design, problem.observed | problem.latent)
+    parameters, used = problem.parameters, problem.observed | problem.latent
+    return parameters.outcome.rotations(design, used, weighted=parameters.df_at is not None)
 
 
 def make_problems(spec: SelectionSpec, parameters: Parameters) -> list[Problem]:
     """One for each imputation, all with the same latent outcomes."""
-    used = np.logical_or.reduce([t.uses(_slopes(t, parameters), _NO_SLOPE) for t in spec.terms])
-    used &= not parameters.hazardless
+    used = outcomes_used(spec, parameters)
     return [Problem(spec, parameters, m, used) for m in range(len(spec.samples))]
-
-
-def _slopes(terms: Terms, parameters: Parameters) -> Array:
-    """(kinds, lags, columns), in working outcomes."""
-    return terms.slopes @ parameters.to_psi * parameters.outcome.scale
 
 
 def _check_same_rank(rows: Array, parameters: Parameters) -> None:

@@ -11,7 +11,9 @@ import pandas as pd
 
 from .._inference.normal_results import NormalResults
 from .._inference.rubin import PooledEstimates
+from .._numerics.student import normal_scores
 from .._report.summary import Summary
+from .._typing import Array
 from .covariances import compare_covariances, covariance_note
 from .fit import Fit
 from .influence import InfluenceResults, local_influence
@@ -28,7 +30,8 @@ class DiggleKenwardResults(NormalResults):
     """What `DiggleKenward.fit` returns.
 
     ``params`` holds the mean coefficients, then the SDs and correlations ``cov.*``, then the
-    log-odds ``dropout.*``.
+    log-odds ``dropout.*`` and any ``gaps.*``. Under ``distribution="t"`` the ``cov.*`` and
+    ``outcome_cov`` describe the scale matrix, and the last of them is ``cov.df``.
 
     Attributes
     ----------
@@ -49,7 +52,8 @@ class DiggleKenwardResults(NormalResults):
     llf, aic, bic : float
         At the estimates, without any prior, and NaN with imputed covariates. ``aic`` counts every
         free parameter, and ``bic`` uses the number of subjects.
-    n_dropouts : int
+    n_dropouts, n_censored : int
+        Who left before the last visit: without being censored, and censored.
     seed : int
         Passing it as ``rng`` repeats the fit.
 
@@ -74,12 +78,22 @@ class DiggleKenwardResults(NormalResults):
         self.converged, self.separated = fit.converged, fit.separated
         self.prior, self.seed = parameters.prior, fit.settings.seed
         self.n_dropouts = int(spec.hazard.risk.leaves.sum())
+        self.n_censored = 0 if spec.censored is None else int(spec.censored.subjects.sum())
         self.llf, self.aic, self.bic = fit.criteria
 
     @property
     def dropout_params(self) -> pd.Series:
         """The coefficients of the dropout model, in log-odds of leaving."""
         return self.params.iloc[self._blocks["dropout"]]
+
+    @property
+    def gaps_params(self) -> pd.Series:
+        """The coefficients of the model for gaps, in log-odds of a gap. Empty without ``gaps=``."""
+        return self.params.iloc[self._blocks.get("gaps", slice(0))]
+
+    def _normalized(self) -> Array:
+        whitened = super()._normalized()
+        return normal_scores(whitened, self._fit.t_df) if self._fit.spec.student else whitened
 
     @property
     def chain(self) -> pd.DataFrame | None:
@@ -129,7 +143,11 @@ class DiggleKenwardResults(NormalResults):
         figures: dict[str, Callable[[], Figure]] = {}
         if not self._fit.parameters.hazardless:
             figures["The fitted dropout model"] = partial(self.plot_dropout, alpha=alpha)
+        if "gaps" in self._blocks:
+            figures["The fitted model for gaps"] = partial(self.plot_gaps, alpha=alpha)
         figures["Normalised residuals"] = self.plot_residuals
+        if self._fit.spec.student:
+            figures["The residuals' tails"] = self.plot_tails
         if self._fit.run is not None:
             figures["The chains of stochastic EM"] = self.plot_trace
         return summarize(self._fit, self._tables(alpha), notes, alpha)._with_figures(figures)
@@ -142,7 +160,9 @@ class DiggleKenwardResults(NormalResults):
         """The likelihood-ratio test against a model that is nested in this one.
 
         It compares the maxima of the two likelihoods, also for fits by stochastic EM. If either
-        has a prior, it compares the two penalised likelihoods under that prior.
+        has a prior, it compares the two penalised likelihoods under that prior. A t fit is
+        tested against a normal one by an even mixture of chi-squared on ``df`` and ``df - 1``,
+        since the normal lies at the edge of its range.
 
         Returns
         -------
@@ -157,14 +177,15 @@ class DiggleKenwardResults(NormalResults):
 
         MNAR is this fit's dropout model with no outcome's coefficient fixed, and with ``current``
         or a free ``previous`` added if it lacks them. MAR takes the current outcome out of it,
-        and MCAR every outcome. All are fitted by maximum likelihood.
+        and MCAR every outcome. All are fitted by maximum likelihood. The names are those of the
+        dropout alone: a model for ``gaps`` stays as it is in each.
 
         Returns
         -------
         DataFrame
             A row for each: ``llf, aic, bic``, the test against the row above, and the mean and
             dropout coefficients. The test is the likelihood ratio's chi-squared, or with imputed
-            covariates Wald's F. That of MNAR rests on the normality of outcomes that nobody saw.
+            covariates Wald's F. That of MNAR rests on the distribution of outcomes that nobody saw.
 
         References
         ----------
@@ -210,7 +231,7 @@ class DiggleKenwardResults(NormalResults):
         param: str = "dropout.current",
         alpha: float = 0.05,
     ) -> SensitivityResults:
-        """Refit by maximum likelihood with one dropout coefficient fixed at each of some values.
+        """Refit by maximum likelihood with one logistic coefficient fixed at each of some values.
 
         Parameters
         ----------
@@ -218,7 +239,8 @@ class DiggleKenwardResults(NormalResults):
             By default steps of 0.25 log-odds per conditional SD of the outcome, from -1.5 to 1.5
             or as far as it takes to pass the estimate, and the estimate itself.
         param : str
-            A ``dropout.*`` parameter. ``"dropout.current"`` is added if there is no ``current``.
+            A ``dropout.*`` or ``gaps.*`` parameter. ``"dropout.current"`` is added if the dropout
+            model has no ``current``.
         alpha : float
             The level of the tests, and one minus that of the intervals.
 
@@ -265,6 +287,21 @@ class DiggleKenwardResults(NormalResults):
         It is drawn against the change since the previous visit, for low, middle and high previous
         outcomes. Under MAR it is drawn against the previous outcome, and under MCAR by visit.
         """
-        from .plots import plot_dropout
+        from .plots import plot_hazard
 
-        return plot_dropout(self._fit, alpha, ax)
+        return plot_hazard(self._fit, "dropout", alpha, ax)
+
+    def plot_gaps(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
+        """Plot the fitted probability of a gap, as `plot_dropout` does that of leaving."""
+        from .plots import plot_hazard
+
+        return plot_hazard(self._fit, "gaps", alpha, ax)
+
+    def plot_tails(self, *, ax: Axes | None = None) -> Figure:
+        """Plot how often residuals pass each size, beside a normal's tail and any fitted t's.
+
+        Each residual is taken given the subject's earlier ones. The shares are on a log scale.
+        """
+        from .plots import plot_tails
+
+        return plot_tails(self._fit, super()._normalized(), ax)

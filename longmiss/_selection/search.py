@@ -17,6 +17,7 @@ from .parameters import Parameters
 from .problem import Problem
 
 _PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
+_FIRST_TAIL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,18 @@ def mar_start(problem: Problem) -> Array:
     rows = np.vstack([flat.T @ rows[:-1], rows[-1:]])
     psi = finite_start(rows) if flat.shape[1] else np.zeros(0)
     psi = np.clip(flat @ psi, -problem.parameters.largest_psi, problem.parameters.largest_psi)
-    return np.concatenate([best.point.beta, best.x, psi])
+    outcome = np.concatenate([best.point.beta, best.x])
+    if problem.parameters.df_at is not None:
+        outcome = student_fit(problem.ignorable(), outcome, 1e-2).x
+    return np.concatenate([outcome, psi])
+
+
+def student_fit(problem: Problem, normal: Array, tolerance: float) -> Maximum[Likelihood]:
+    """The t model of a problem without hazards, from the ``normal`` fit's beta and theta."""
+    parameters = problem.parameters
+    start = np.append(normal, np.full(parameters.size - len(normal), _FIRST_TAIL))
+    evaluate = partial(Likelihood, problem, integrate=ROUGH)
+    return maximize(evaluate, start, parameters.limits, tolerance=tolerance, max_steps=60)
 
 
 def _expected_rows(problem: Problem, beta: Array, theta: Array) -> Array:
@@ -70,20 +82,26 @@ def approach(problem: Problem, start: Array) -> Maximum[Likelihood]:
 
 def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
     """The peaks found from both signs of the current outcome's coefficient, the highest first."""
-    slope = problem.current.sum(axis=0)
-    if not slope.any():
-        return [approach(problem, start)]
-    push = np.zeros(len(start))
-    push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
-    ends = [approach(problem, start + sign * push) for sign in (1, -1)]
-    sides = [np.sign((end.x - start) @ push) for end in ends]
-    if sides == [1, -1]:  # a third peak could lie between them
-        ends.append(approach(problem, start))
+    ends: list[Maximum[Likelihood]] = []
+    for current in problem.currents:  # each hazard's, with the other's at 0
+        ends += _from_both_signs(problem, start, current.sum(axis=0))
+    ends = ends or [approach(problem, start)]
     peaks: list[Maximum[Likelihood]] = []
     for end in sorted(ends, key=lambda end: -float(end.point.value)):
         if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
             peaks.append(end)
     return peaks
+
+
+def _from_both_signs(problem: Problem, start: Array, slope: Array) -> list[Maximum[Likelihood]]:
+    if not slope.any():
+        return []
+    push = np.zeros(len(start))
+    push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
+    ends = [approach(problem, start + sign * push) for sign in (1, -1)]
+    if [np.sign((end.x - start) @ push) for end in ends] == [1, -1]:
+        ends.append(approach(problem, start))  # a third peak could lie between them
+    return ends
 
 
 def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelihood]) -> bool:

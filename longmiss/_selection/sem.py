@@ -10,12 +10,11 @@ import numpy as np
 
 from .._exceptions import counted, listing
 from .._execution import parallel_map, progress_bar, stream
-from .._inference.normal_results import outcome_warnings
 from .._numerics.quadrature import FINE
 from .._typing import Array
 from .accelerated import run_chain
 from .chains import PlainChains
-from .fit import NOT_DEFINITE, Fit, Run, Settings, covariance_of, singular_warnings
+from .fit import NOT_DEFINITE, Fit, Run, Settings, covariance_of, edge_warnings, singular_warnings
 from .likelihood import Likelihood
 from .ml import fit_ml
 from .monte_carlo import mean_variance, without_noise
@@ -144,8 +143,9 @@ def _plain_covariances(
     parameters, warnings = maximum.parameters, maximum.warnings
     if singular := singular_warnings(parameters, last):
         return np.full_like(maximum.covs, np.nan), warnings + singular
-    edge = outcome_warnings(parameters.outcome, parameters.split(maximum.points[0])[1])
-    if edge and maximum.converged:  # the mean then lies on a slope, whose curvature means nothing
+    edge = edge_warnings(parameters, maximum.points[0])
+    # At an edge the mean lies on a slope, whose curvature means nothing.
+    if (edge or maximum.looks_normal.any()) and maximum.converged:
         more = (
             " That is the maximum; the chain's mean stays inside the range, and the standard "
             "errors are those at the maximum."

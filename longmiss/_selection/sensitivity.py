@@ -46,7 +46,8 @@ class SensitivityResults:
         The profile log-likelihood at each value.
     conditional_sd : float
         The SD of an outcome given the earlier ones. A value times this is the change in the
-        log-odds of leaving for an outcome one SD above what was expected.
+        log-odds of leaving for an outcome one SD above what was expected. Under
+        ``distribution="t"`` it comes from the scale matrix.
 
     Examples
     --------
@@ -67,23 +68,27 @@ class SensitivityResults:
         alpha: float,
     ) -> None:
         self._fit, self._results_of = fit, results_of
-        check_dropout(fit)
+        block = (
+            "gaps" if str(param).startswith("gaps.") and "gaps" in fit.spec.hazards else "dropout"
+        )
+        if block == "dropout":
+            check_dropout(fit)
         self._spec = spec = fit.spec.with_current() if param == _CURRENT else fit.spec
-        current = [spec.names[k] for k in spec.coefficients_of((0,))]
-        if param == _CURRENT and len(current) == 1:  # it may be written I(current - previous)
+        current = [spec.names[k] for k in spec.coefficients_of((0,), block)]
+        # It may be written I(current - previous).
+        if param == f"{block}.current" and len(current) == 1:
             param = current[0]
         self.param, self._alpha = param, check_alpha(alpha)
-        names = spec.hazard.names
-        (place,) = cols.locate([param], names, "param=", within="a dropout coefficient")
-        self._position = len(spec.names) - len(names) + place
-        self._estimate = float(np.append(fit.each.estimate, 0.0)[self._position])
+        within = f"a {block} coefficient"
+        (place,) = cols.locate([param], spec.hazards[block].names, "param=", within=within)
+        self._position, self._fixed = spec.blocks[block].start + place, fit.fixed_in(spec)
+        natural = np.zeros((1 + len(fit.values), len(spec.names)))
+        natural[:, fit.spec.places_in(spec)] = [fit.each.estimate, *fit.values]
+        natural[:, self._position] = self._estimate = float(natural[0, self._position])
         self.conditional_sd = _conditional_sd(fit.matrices)
-        grid = self._default_grid(place) if values is None else _checked(values)
-        added = len(spec.names) - fit.values.shape[1]
+        grid = self._default_grid(block, place) if values is None else _checked(values)
         parameters = self._parameters(self._estimate)
-        natural = np.pad(fit.values, [(0, 0), (0, added)])
-        natural[:, self._position] = self._estimate
-        self._start = np.array([parameters.working(each) for each in natural])
+        self._start = np.array([parameters.working(each) for each in natural[1:]])
         self._fits: dict[float, Fit] = {}
         with progress_bar(fit.settings.progress, "Refits", len(grid)) as bar:
             for value in sorted(grid, key=lambda value: abs(value - self._estimate)):
@@ -91,17 +96,15 @@ class SensitivityResults:
                 bar.update(1)
         self._fits = dict(sorted(self._fits.items()))
         self._report()
-        free = [
-            n for n in current if n != param and spec.names.index(n) not in fit.parameters.fixed
-        ]
+        free = [n for n in current if n != param and spec.names.index(n) not in self._fixed]
         if param in current and free:
             warn(
                 f"Only {param} is fixed, while {listing(free)} is estimated, so the fit at 0 is "
-                "not the MAR fit. For that, give dropout= one slope on the current outcome."
+                f"not the MAR fit. For that, give {block}= one slope on the current outcome."
             )
 
-    def _default_grid(self, place: int) -> list[float]:
-        slope = np.abs(self._spec.terms[0].slopes[..., place]).max(initial=0.0)
+    def _default_grid(self, block: str, place: int) -> list[float]:
+        slope = np.abs(self._spec.terms[block][0].slopes[..., place]).max(initial=0.0)
         unit = 1 / (slope * self.conditional_sd) if slope else 1.0
         low, high = (
             min(-_REACH, self._estimate / unit - 0.5),
@@ -112,7 +115,7 @@ class SensitivityResults:
         return sorted({*grid.tolist(), self._estimate})
 
     def _parameters(self, value: float) -> Parameters:
-        return Parameters.of(self._spec, {**self._fit.parameters.fixed, self._position: value})
+        return Parameters.of(self._spec, {**self._fixed, self._position: value})
 
     def _refit(self, value: float) -> Fit:
         """From the nearest fit. Working coefficients change little along the grid."""

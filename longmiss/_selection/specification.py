@@ -1,9 +1,9 @@
 """A checked selection model with complete covariates, once for each imputation."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,13 +19,22 @@ from .._inference.normal_results import MeasurementModel
 from .._typing import Array
 from .covariates import Incomplete
 
+DF = "cov.df"
+
+
+class Censoring(NamedTuple):
+    column: Hashable
+    subjects: Array  # (subjects,): who left before the last visit, for an unrelated reason
+
 
 @dataclass(frozen=True, eq=False)
 class SelectionSpec:
     measurement: MeasurementModel
-    hazard: Hazard
+    hazards: dict[str, Hazard]  # "dropout", and perhaps "gaps": each is a block of parameters
     samples: list[Sample]  # they differ only in imputed covariates
     incomplete: Incomplete | None  # the covariates that need imputing
+    student: bool = False  # the outcomes are multivariate t
+    censored: Censoring | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("terms", "designs")}
@@ -33,6 +42,10 @@ class SelectionSpec:
     @property
     def sample(self) -> Sample:
         return self.samples[0]
+
+    @property
+    def hazard(self) -> Hazard:
+        return self.hazards["dropout"]
 
     @property
     def imputed(self) -> bool:
@@ -45,36 +58,45 @@ class SelectionSpec:
     @cached_property
     def blocks(self) -> Blocks:
         mean, covariance = self.measurement.mean, self.measurement.covariance
-        names = {"mean": mean.design.names, "cov": covariance.names, "dropout": self.hazard.names}
-        return Blocks(names, {"cov": covariance.kinds.tolist()})
+        names = {"mean": mean.design.names, "cov": [*covariance.names, *[DF] * self.student]}
+        names |= {block: hazard.names for block, hazard in self.hazards.items()}
+        return Blocks(names, {"cov": [*covariance.kinds.tolist(), *["sd"] * self.student]})
 
     @property
     def names(self) -> list[str]:
         return self.blocks.names
 
     @cached_property
-    def terms(self) -> list[Terms]:
-        first = self.hazard.terms(self.sample, self.sample.table)
-        columns = covariates_of(self.hazard.design.formula)
+    def terms(self) -> dict[str, list[Terms]]:
+        """For each hazard and imputation."""
+        return {block: self._terms(hazard) for block, hazard in self.hazards.items()}
+
+    def _terms(self, hazard: Hazard) -> list[Terms]:
+        first = hazard.terms(self.sample, self.sample.table)
+        columns = covariates_of(hazard.design.formula)
         return [
             first
             if all(sample.table[name] is self.sample.table[name] for name in columns)
-            else self.hazard.terms(sample, sample.table)
+            else hazard.terms(sample, sample.table)
             for sample in self.samples
         ]
 
-    def latent(self, used: Array) -> Array:
+    def latent(self, used: Mapping[str, Array]) -> Array:
         """(subjects, visits): the unseen outcomes, among those that ``used`` (rows, lags) marks."""
-        subject, source = self.hazard.sources()
-        row, lag = np.nonzero(used & (source >= 0))
         latent = np.zeros_like(self.hazard.risk.at_risk)
-        latent[subject[row], source[row, lag]] = True
+        for block, marked in used.items():
+            subject, source = self.hazards[block].sources()
+            row, lag = np.nonzero(marked & (source >= 0))
+            latent[subject[row], source[row, lag]] = True
         return latent & ~self.sample.observed
 
     @cached_property
     def designs(self) -> list[Array]:
         """The mean's (subjects, visits, coefficients), wherever the likelihood can need it."""
-        used = np.logical_or.reduce([terms.uses(terms.slopes, 0.0) for terms in self.terms])
+        used = {
+            block: np.logical_or.reduce([terms.uses(terms.slopes, 0.0) for terms in each])
+            for block, each in self.terms.items()
+        }
         needed = self.sample.observed | self.latent(used)
         design = self.measurement.mean.design
         return [design_array(design, sample.table, sample.panel, needed) for sample in self.samples]
@@ -92,20 +114,37 @@ class SelectionSpec:
 
     def with_term(self, lag: int) -> "SelectionSpec":
         """The same, but the dropout model ends with one more term: the outcome at ``lag``."""
-        return replace(self, hazard=replace(self.hazard, added=(*self.hazard.added, lag)))
+        longer = replace(self.hazard, added=(*self.hazard.added, lag))
+        return replace(self, hazards={**self.hazards, "dropout": longer})
 
     def with_current(self) -> "SelectionSpec":
         """The same, but the dropout model uses the current outcome."""
         return self if 0 in self.hazard.lags else self.with_term(0)
 
-    def coefficients_of(self, lags: tuple[int, ...]) -> Array:
+    def slopes_on(self, lags: tuple[int, ...], block: str = "dropout") -> Array:
+        """(kinds, lags, coefficients): what multiplies the outcomes at ``lags`` in a hazard."""
+        return self.terms[block][0].slopes[:, np.isin(self.hazards[block].lags, lags)]
+
+    def coefficients_of(self, lags: tuple[int, ...], block: str = "dropout") -> Array:
         """The positions, among all parameters, of those that multiply the outcomes at ``lags``."""
-        slopes = self.terms[0].slopes[:, np.isin(self.hazard.lags, lags)]
-        return len(self.names) - slopes.shape[2] + np.flatnonzero(slopes.any(axis=(0, 1)))
+        involved = np.flatnonzero(self.slopes_on(lags, block).any(axis=(0, 1)))
+        return np.asarray(self.blocks[block].start + involved)
+
+    def places_in(self, longer: "SelectionSpec") -> Array:
+        """Each parameter's position in a model that `with_term` made from this one."""
+        return np.concatenate(
+            [
+                longer.blocks[block].start + np.arange(place.stop - place.start)
+                for block, place in self.blocks.items()
+            ]
+        )
 
     def check_names(self) -> None:
-        twice = {name for name in self.hazard.names if name in self.measurement.mean.design.names}
-        if twice:
-            raise DataError(
-                f"The mean and dropout models both have a coefficient {listing(twice)}."
-            )
+        mean = self.blocks["mean"]
+        for block, place in self.blocks.items():
+            twice = set(self.names[place]) & set(self.names[mean])
+            if twice and block != "mean":
+                model = "covariance" if block == "cov" else block
+                raise DataError(
+                    f"The mean and {model} models both have a coefficient {listing(sorted(twice))}."
+                )

@@ -8,7 +8,9 @@ from .._exceptions import counted, listing, show
 from .._inference.rubin import PooledEstimates
 from .._report.summary import Summary
 from .fit import FEW_SUBJECTS, Fit
+from .parameters import MOST_DF
 from .sem import PRECISION
+from .specification import DF, SelectionSpec
 
 _ERRORS = {
     "louis": "Louis's method",
@@ -27,20 +29,33 @@ def summarize(fit: Fit, blocks: dict[str, pd.DataFrame], notes: list[str], alpha
         blocks = {k: table.drop(columns="df") for k, table in blocks.items()}
     tables = {
         f"Outcome, with {100 * (1 - alpha):g}% intervals": blocks["mean"],
-        "Covariance": blocks["cov"].drop(columns=["t", "p_value"]),
+        "Scale and tails" if fit.spec.student else "Covariance": blocks["cov"].drop(
+            columns=["t", "p_value"]
+        ),
         "Dropout, in log-odds of leaving": blocks["dropout"],
     }
+    if "gaps" in blocks:
+        tables["Gaps, in log-odds of missing a visit and coming back"] = blocks["gaps"]
     return Summary("Diggle-Kenward selection model", _facts(fit), tables, notes + _notes(fit))
+
+
+def _counts(spec: SelectionSpec) -> str:
+    gaps, left = int(spec.sample.gaps.any(axis=1).sum()), int(spec.hazard.risk.leaves.sum())
+    text, stayed = f"{left:,} left", len(spec.sample.outcome) - left
+    if spec.censored is not None:
+        count = int(spec.censored.subjects.sum())
+        text, stayed = f"{text}, {count:,} censored by {show(spec.censored.column)}", stayed - count
+    ignored = ", taken as missing at random" if gaps and "gaps" not in spec.hazards else ""
+    return f"{text} and {stayed:,} completed; {gaps:,} with gaps{ignored}"
 
 
 def _facts(fit: Fit) -> dict[str, str]:
     spec, parameters, hazard = fit.spec, fit.parameters, fit.spec.hazard
-    gaps, left = int(spec.sample.gaps.any(axis=1).sum()), int(hazard.risk.leaves.sum())
-    facts = {"Formula": "", "Dropout model": hazard.design.formula.text, **spec.measurement.facts()}
-    facts["Dropout"] = (
-        f"{left:,} left and {len(spec.sample.outcome) - left:,} completed; "
-        f"{gaps:,} with gaps" + (", taken as missing at random" if gaps else "")
-    )
+    facts = {"Formula": ""}
+    facts |= {f"{k.title()} model": each.design.formula.text for k, each in spec.hazards.items()}
+    if spec.student:
+        facts["Distribution"] = "multivariate t, whose scale matrix has the structure below"
+    facts |= {**spec.measurement.facts(), "Dropout": _counts(spec)}
     open_visits = spec.sample.panel.schedule.labels[hazard.risk.at_risk.any(axis=0)]
     if 0 < len(open_visits) < hazard.risk.at_risk.shape[1] - 1:
         facts["At risk at"] = f"{spec.sample.panel.time} {listing(open_visits, 12)}"
@@ -60,8 +75,8 @@ def _facts(fit: Fit) -> dict[str, str]:
         )
     if parameters.prior is not None:
         facts["Prior"] = (
-            f"normal, on the standardised dropout coefficients: SD {parameters.prior:g} for slopes "
-            f"and {INTERCEPT_SD:g} for the intercept"
+            f"normal, on the standardised {' and '.join(parameters.hazards)} coefficients: SD "
+            f"{parameters.prior:g} for slopes and {INTERCEPT_SD:g} for the intercept"
         )
     facts["Method"] = _method(fit)
     facts["Standard errors"] = _ERRORS[fit.settings.cov_type] + (
@@ -122,11 +137,15 @@ def _notes(fit: Fit) -> list[str]:
     spec, notes = fit.spec, list[str]()
     if fit.run is not None:
         notes += fit.run.remarks
-    if spec.hazard.risk.closed:
-        notes.append(
-            f"Nobody left at {spec.sample.panel.time} {listing(spec.hazard.risk.closed, 12)}, "
-            "which the dropout model gives its own intercept, so nobody counts as at risk there."
-        )
+    for block, hazard in spec.hazards.items():
+        if hazard.risk.closed:
+            notes.append(
+                f"Nobody {'left' if block == 'dropout' else 'has a gap'} at "
+                f"{spec.sample.panel.time} {listing(hazard.risk.closed, 12)}, which the {block} "
+                "model gives its own intercept, so nobody counts as at risk there."
+            )
+    if spec.student:
+        notes.append(_tails_note(fit))
     if spec.imputed:
         notes.append(_imputation_note(fit))
     elif np.isfinite(fit.df):
@@ -134,11 +153,29 @@ def _notes(fit: Fit) -> list[str]:
             f"With fewer than {FEW_SUBJECTS} subjects, tests and intervals use Student's t on the "
             "degrees of freedom between subjects."
         )
-    if 0 in spec.hazard.lags and not fit.parameters.hazardless:
-        notes.append(
-            "The evidence on the current outcome's coefficient rests on the normality of values "
+    return [*notes, _assumption(fit)]
+
+
+def _tails_note(fit: Fit) -> str:
+    if fit.looks_normal.any():
+        count = int(fit.looks_normal.sum())
+        where = f" in {count} of {len(fit.values)} imputations" if fit.spec.imputed else ""
+        return (
+            f"The likelihood is highest with {DF} at its upper bound, {MOST_DF:,g}{where}, so it "
+            "has no standard error. The outcomes' tails are no heavier than the normal's."
+        )
+    df, text = fit.t_df, "Under the t distribution, the cov.* describe the scale and not the SD"
+    if df <= 2:
+        return f"{text}. With {DF} at 2 or less there is no finite SD."
+    return f"{text}, which is {np.sqrt(df / (df - 2)):.3g} times as large."
+
+
+def _assumption(fit: Fit) -> str:
+    spec, fitted = fit.spec, fit.parameters.hazards
+    if any(0 in spec.hazards[block].lags for block in fitted):
+        shape = "t distribution" if spec.student else "normality"
+        return (
+            f"The evidence on the current outcome's coefficient rests on the {shape} of values "
             "that nobody saw. Use sensitivity() to see how much the conclusions depend on it."
         )
-    else:
-        notes.append("The model assumes that outcomes are missing at random.")
-    return notes
+    return "The model assumes that outcomes are missing at random."

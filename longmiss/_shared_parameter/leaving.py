@@ -6,9 +6,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .._data.columns import distinct
 from .._data.formula import Design, Formula, Table
 from .._data.panel import subset, take
 from .._data.sample import Sample, check_known
@@ -206,26 +204,8 @@ def _not_finite(*arrays: Array) -> Array:
     return ~np.logical_and.reduce([np.isfinite(a.reshape(len(a), -1)).all(axis=1) for a in arrays])
 
 
-def _one_each(sample: Sample, name: Hashable, role: str) -> Any:
-    panel, values = sample.panel, sample.others[name]
-    own = panel.per_subject(values)
-    if own is None:
-        grid = pd.DataFrame(np.reshape(pd.factorize(values)[0], panel.shape))
-        varies = grid.where(grid >= 0).nunique(axis=1).to_numpy() > 1
-        raise DataError(
-            f"Subject {listing(panel.subjects[varies])} has more than one value of {show(name)}, "
-            f"but {role} needs one per subject."
-        )
-    if pd.isna(own).any():
-        raise DataError(
-            f"Column {show(name)} is missing for subject {listing(panel.subjects[pd.isna(own)])}, "
-            f"but {role} needs it for everyone."
-        )
-    return own
-
-
 def _read_ends(sample: Sample, name: Hashable, time: Hashable) -> Array:
-    ends, times = _one_each(sample, name, "event_time="), sample.table[time]
+    ends, times = sample.one_each(name, "event_time="), sample.table[time]
     for column, values in ((name, ends), (time, times)):
         if not isinstance(values, np.ndarray):
             raise DataError(f"With event_time=, column {show(column)} must hold numbers.")
@@ -248,13 +228,7 @@ def _read_ends(sample: Sample, name: Hashable, time: Hashable) -> Array:
 
 
 def _read_events(sample: Sample, name: Hashable) -> Array:
-    codes, values = distinct(pd.Series(_one_each(sample, name, "event=")))
-    if odd := [value for value in values if value not in (0, 1, "0", "1")]:
-        raise DataError(
-            f"Column {show(name)} holds {listing(odd)}, but event= needs 1 or true for an event, "
-            "and 0 or false for a censored subject."
-        )
-    left = np.array([int(value) == 1 for value in values])[codes]
+    left = sample.flags(name, "event=", "an event", "a censored subject")
     if not left.any():
         raise DataError(f"There are no events: {show(name)} is 0 for every subject.")
     if re.search(r"cnsr|censor", str(name), re.IGNORECASE):
@@ -262,7 +236,7 @@ def _read_events(sample: Sample, name: Hashable) -> Array:
             f"In column {show(name)}, event= takes 1 for an event. If 1 means censored, as in "
             "ADaM's CNSR, pass a column that is true where it is 0. If not, rename it."
         )
-    return np.asarray(left)
+    return left
 
 
 def _baseline_columns(sample: Sample, names: list[Hashable], time: Hashable) -> Table:

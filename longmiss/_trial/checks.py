@@ -24,8 +24,17 @@ from .analyses import METHODS, Method, check_keys, task_of
 from .finding import Analysis, Task
 from .setting import Setting
 
-_FORMULAS = ("formula", "dropout", "re_formula", "augment")
-_COLUMNS = ("covariates", "strata", "columns", "by", "auxiliary", "cov_groups", "weights")
+_FORMULAS = ("formula", "dropout", "gaps", "re_formula", "augment")
+_COLUMNS = (
+    "covariates",
+    "strata",
+    "columns",
+    "by",
+    "auxiliary",
+    "cov_groups",
+    "weights",
+    "censored",
+)
 
 
 def check_values(analysis: Analysis, setting: Setting, where: str, columns: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._exceptions import DataError
+from .._exceptions import DataError, counted
 from .._gee.model import WeightedGEE
 from .._mmrm.fit import DF_METHODS
 from .._mmrm.model import MMRM
@@ -104,27 +104,31 @@ def selection(task: Task) -> Finding:
     _check_two_visits(task)
     model, setting, given = selection_model(task), task.setting, task.pick(SELECTION_KEYS[1])
     fixed, held = dict(given.pop("fixed", None) or {}), ""
+    is_t, gaps = task.options.get("distribution") == "t", task.options.get("gaps")
     if (per_sd := task.options.get("current_per_sd")) is not None:
         at_random = check_converged(model.fit("ml", fixed={**fixed, _CURRENT: 0}, rng=task.seed))
         sd = at_random.sensitivity([0]).conditional_sd
-        fixed[_CURRENT] = per_sd / sd
+        fixed[_CURRENT], unit = per_sd / sd, "scale" if is_t else "SD"
         held = (
-            f"one conditional SD ({sd:.3g}) higher multiplies the odds of leaving by "
+            f"one conditional {unit} ({sd:.3g}) higher multiplies the odds of leaving by "
             f"{np.exp(per_sd):.2f}"
         )
     elif _CURRENT in fixed:
         held = f"one unit higher multiplies the odds of leaving by {np.exp(fixed[_CURRENT]):.3g}"
     res = check_converged(model.fit(**given, fixed=fixed or None, rng=task.seed, progress=False))
     dropout = option(task, DiggleKenward.from_formula, "dropout")
-    assumption = (
-        "Not at random: leaving depends on the unobserved outcome, as far as normality shows"
-    )
+    shown = f"as far as {'the t distribution' if is_t else 'normality'} shows"
+    assumption = f"Not at random: leaving depends on the unobserved outcome, {shown}"
     if "current" not in words.read_formula(setting, dropout, "dropout").columns:
         assumption = _MAR
     elif held:
         assumption = (
             f"Not at random: an unobserved outcome that is {held}" if fixed[_CURRENT] else _MAR
         )
+    uses_current = gaps and "current" in words.read_formula(setting, gaps, "gaps").columns
+    if uses_current and fixed.get("gaps.current") != 0:
+        first = "Not at random: " if assumption == _MAR else f"{assumption}; "
+        assumption = f"{first}missing a visit and coming back depends on the unobserved outcome"
     covariance = option(task, DiggleKenward.from_formula, "cov_struct")
     is_ml = option(task, DiggleKenward.fit, "fit_method") == "ml"
     how = (
@@ -135,7 +139,25 @@ def selection(task: Task) -> Finding:
     )
     if fixed:
         how += f", with {in_words(_held(name, value) for name, value in fixed.items())}"
+    how += _extensions(task, res)
     return Finding(assumption=assumption, how=how, **least_squares_means(task, res))
+
+
+def _extensions(task: Task, res: Any) -> str:
+    """Further sentences on a selection model."""
+    setting, said = task.setting, [""]
+    if (gaps := task.options.get("gaps")) is not None:
+        terms = words.terms(setting, gaps, "gaps")
+        said.append(f"Those of missing a visit and coming back depended on {terms}")
+    if (censored := task.options.get("censored")) is not None:
+        said.append(
+            f"Leaving was taken as censoring for {counted(res.n_censored, 'subject')}, marked by "
+            f"{words.label(setting, censored)}"
+        )
+    if task.options.get("distribution") == "t":
+        df = f"{round(res.params['cov.df'], 1):,g}"
+        said.append(f"The outcomes were multivariate t, on {df} degrees of freedom")
+    return ". ".join(said)
 
 
 def _held(name: str, value: float) -> str:

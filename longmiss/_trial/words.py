@@ -6,6 +6,7 @@ from typing import Any
 from .._data.columns import is_number
 from .._data.formula import Formula
 from .._data.scope import Scope
+from .._dropout.formula import WORDS as LAGS
 from .._reference.request import WORDS
 from .._report.journal import in_words
 from .setting import Setting
@@ -16,6 +17,7 @@ _OWN_WORDS = {
     "current": "the unobserved outcome",
     **{word: word.replace("_", " the ") for word in WORDS},
 }
+_OF_GAPS = {"previous": "the outcome at the visit before", "current": "the outcome at that visit"}
 _COVARIANCES = {
     "us": "unstructured",
     "cs": "compound-symmetric",
@@ -102,7 +104,7 @@ def level(setting: Setting) -> str:
 
 def read_formula(setting: Setting, text: str, role: str = "formula") -> Formula:
     scope, is_mean = Scope(setting.data, setting.names), role == "formula"
-    words = {"formula": WORDS, "dropout": ("previous", "current")}.get(role, ())
+    words = {"formula": WORDS, "dropout": LAGS, "gaps": LAGS}.get(role, ())
     return Formula(text, scope, role=f"{role}=", response=is_mean, words=words)
 
 
@@ -120,6 +122,8 @@ def terms(setting: Setting, text: str, role: str = "formula") -> str:
     formula, said = read_formula(setting, text, role), {}
     for code, factor in formula.factors.items():
         said[code] = column(setting, factor.columns[0]) if factor.is_plain else code
+        if role == "gaps":
+            said[code] = _OF_GAPS.get(code, said[code])
         if factor.is_column and factor.columns[0] == setting.slope:
             said[code] = "linear time"
     ordered = sorted(filter(None, formula.terms), key=len)
