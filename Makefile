@@ -37,6 +37,7 @@ refresh-notebooks: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(RUN) -m benchmarks.speed
+	$(RUN) -m benchmarks.speed.selection
 	$(RUN) -m benchmarks.speed.strategies
 	$(RUN) -m benchmarks.speed.growth
 

@@ -53,6 +53,10 @@ def selection(page):
     swings = np.ptp(chain, axis=0) / page.sem.bse
     yield f"these swings are under {np.ceil(100 * swings.max()):.0f}% of a standard error"
     yield f"the mean of {len(chain)} of them"
+    ratio = page.heavy.params["dropout.current"] / page.bilirubin.params["dropout.current"]
+    yield f"an AIC {page.bilirubin.aic - page.heavy.aic:.0f} lower"
+    yield f"`dropout.current` shrinks by {1 - ratio:.0%}"
+    assert page.skipping.conf_int().loc["gaps.current", 1] < 0
 
 
 def sensitivity(page):

@@ -4,13 +4,12 @@ import sys
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import longmiss
 
 from .job import dataset
-from .timing import Skipped, timed
+from .timing import Skipped, ratio
 
 FORMULA = "CHANGE ~ (BASVAL + THERAPY) * C(VISIT)"
 MOST = 2.0
@@ -51,10 +50,7 @@ def main() -> int:
     print('| Option | Time, as a multiple of that of `"jr"` |\n|---|---|')
     ratios = []
     for name, options in cases.items():
-        # In turns, so that a change in the machine's speed reaches both.
-        pair = partial(effect, **{"data": data, **options}), partial(effect, data)
-        own, plain = np.min([[timed(job)[0] for job in pair] for _ in range(2)], axis=0)
-        ratios.append(own / plain)
+        ratios.append(ratio(partial(effect, **{"data": data, **options}), partial(effect, data)))
         print(f"| {name} | {ratios[-1]:.2f} |", flush=True)
     return int(max(ratios) > MOST)
 

@@ -30,6 +30,12 @@ def timed(job: Callable[[], Any], budget: float = 5.0) -> Timed:
     return min(times), np.ravel(answers).astype(float)
 
 
+def ratio(job: Callable[[], Any], other: Callable[[], Any]) -> float:
+    """Of their times. They run in turns, so that a change in the machine's speed reaches both."""
+    own, others = np.min([[timed(each)[0] for each in (job, other)] for _ in range(2)], axis=0)
+    return float(own / others)
+
+
 def need_module(name: str) -> None:
     if importlib.util.find_spec(name) is None:
         raise Skipped(f"{name} is not installed")

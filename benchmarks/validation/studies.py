@@ -9,7 +9,7 @@ import pandas as pd
 import longmiss
 from longmiss.simulation import SelectionDesign
 
-from . import estimands, gee, pattern_mixture, shared_parameter
+from . import assumptions, estimands, gee, pattern_mixture, shared_parameter
 from .study import LAYOUT, Analysis, Study
 
 # The outcome has no trend, but dropout feigns one.
@@ -68,6 +68,7 @@ STUDIES = {
         {"MMRM, Kenward-Roger, 40 subjects": partial(mmrm, df_method="kenward-roger")},
     ),
     "rivals": selected(MNAR, {"MMRM": mmrm, "LOCF": locf, "Complete cases": complete_cases}, False),
+    **assumptions.STUDIES,
     **estimands.STUDIES,
     **shared_parameter.STUDIES,
     **pattern_mixture.STUDIES,

@@ -81,6 +81,16 @@ def test_selection(run, words, model, fit):
     assert ("chains of stochastic EM" in Path("out.html").read_text("utf-8")) == ("rng" in fit)
 
 
+def test_selection_with_heavy_tails_censoring_and_gaps(run):
+    data = trial(gaps=0.15).assign(ended=lambda d: d.id % 4 == 0)
+    data.to_csv("trial.csv", index=False)
+    options = {"distribution": "t", "censored": "ended", "gaps": "current", "dropout": "previous"}
+    res = longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT, **options).fit("ml")
+    words = " ".join(f"--{name} {value}" for name, value in options.items())
+    assert run(f"selection {MODEL} {words} --method ml") == (0, f"{res.summary()}\n", "")
+    assert "but --censored needs 1 or true" in run(f"selection {MODEL} --censored arm").err
+
+
 @pytest.mark.parametrize(
     ("word", "prior"), [("none", None), ("None", None), ("auto", "auto"), ("1.5", 1.5)]
 )

@@ -39,6 +39,13 @@ ENTRY_POINTS = [
         {"method": "ml", "fixed": HELD},
         lambda res: [res.local_influence().table, res.sensitivity([0.0, 0.2]).profile],
     ),
+    entry(
+        "DiggleKenward, t and gaps",
+        DiggleKenward,
+        {"method": "ml", "fixed": {**HELD, "cov.df": 6.0}},
+        distribution="t",
+        gaps="1",
+    ),
     entry("DiggleKenward, sem", DiggleKenward, {"rng": 1, "fixed": HELD}),
     entry(
         "DiggleKenward, plain chain",

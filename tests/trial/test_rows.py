@@ -267,6 +267,19 @@ def test_reference_based_imputation_falls_back_too():
     assert "compound-symmetric" in str(trial.summary())
 
 
+def test_a_selection_row_takes_and_describes_tails_censoring_and_gaps():
+    data = changes(gaps=0.15).assign(ended=lambda d: d.id % 4 == 0)
+    options = {"distribution": "t", "censored": "ended", "gaps": "current", "dropout": "previous"}
+    trial = analyse(data, {"method": "selection", "fit_method": "ml", "name": "Free", **options})
+    res = longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT, **options).fit("ml")
+    assert_row(trial, "Free", last(res))
+    text = " ".join(str(trial.summary()).split())
+    assert trial.table.assumption[0].startswith("Not at random: missing a visit and coming back")
+    assert "coming back depended on the outcome at that visit" in text
+    assert f"censoring for {res.n_censored} subjects, marked by ended" in text
+    assert "multivariate t, on" in text
+
+
 def test_subjects_without_a_covariate_are_left_out_of_every_analysis_with_a_warning():
     analyses = [
         MMRM,
