@@ -25,9 +25,9 @@ from .document import (
     TitledTable,
     Unrounded,
 )
+from .grid import storable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_UNSTORABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _MAX_ROWS, _MAX_COLUMNS, _MAX_TEXT = 1_048_575, 16_384, 32_767
 
 
@@ -201,10 +201,9 @@ def _storable(value: Any) -> Any:
         return str(value) if isinstance(value, int) and abs(value) >= 10**15 else value
     if isinstance(value, pd.Timestamp) and value.tz is None:
         return value.date() if value == value.normalize() else value
-    text = str(value)
-    if _UNSTORABLE.search(text) or len(text) > _MAX_TEXT:
+    text = storable(str(value), "Excel")
+    if len(text) > _MAX_TEXT:
         raise DataError(
-            f"Excel cannot store {text[:40]!r}: it holds a control character, or is too long. "
-            "Correct it, or write a CSV file."
+            f"Excel cannot store {text[:40]!r}: it is too long. Shorten it, or write a CSV file."
         )
     return text

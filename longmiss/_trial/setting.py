@@ -273,13 +273,16 @@ def by_row(panel: Panel, grid: Array) -> Array:
 
 
 def _visit_of_baseline(outcome: Array, baseline: Array) -> int | None:
-    """A visit before the last whose outcomes all repeat the baseline, or are all a change of 0."""
-    baseline = np.fmax.reduce(baseline, axis=1)
+    """A visit before the last whose outcomes all repeat the baseline, or a first one of zeros.
+
+    Zeros after other outcomes may be true scores, and must not cost the visits before them.
+    """
+    baseline, first = np.fmax.reduce(baseline, axis=1), first_attended(outcome)
     for visit in range(outcome.shape[1] - 1):
         seen = ~np.isnan(outcome[:, visit] + baseline)
         values, known = outcome[seen, visit], baseline[seen]
         repeats = np.allclose(values, known, rtol=1e-6, atol=0)
-        if seen.sum() >= 3 and np.ptp(known) and (repeats or not values.any()):
+        if seen.sum() >= 3 and np.ptp(known) and (repeats or (visit == first and not values.any())):
             return visit
     return None
 

@@ -124,6 +124,13 @@ def test_the_baselines_own_rows_are_not_outcomes(kind):
     assert "The baseline was week 0" in " ".join(str(trial.summary()).split())
 
 
+def test_a_later_visit_of_zeros_is_no_baseline():
+    data = DATA.assign(y=DATA.y.mask(DATA.y.notna() & (DATA.week == 4), 0))
+    with pytest.warns(DataWarning, match="At week 4 the outcome is constant"):
+        trial = analyse(data, {**MMRM, "cov_struct": "cs"})
+    assert trial.results["MMRM"].nobs == data.y.count()
+
+
 def test_under_a_baseline_visit_the_outcomes_name_means_its_value():
     data, rule = raw(), {"method": "responders", "missing": "failure"}
     own = {**MMRM, "name": "Value", "formula": FORMULA.replace("base", "baseline")}
