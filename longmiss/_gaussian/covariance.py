@@ -11,11 +11,12 @@ from .._numerics.newton import Limits
 from .._options import check_option
 from .._typing import Array
 from ..cov_struct import CovStruct, Visits
-from ..cov_struct._structures import NAMED
+from ..cov_struct._structures import AR1, NAMED, Antedependence, Exponential, Independent
 from .parts import FactoredRandomEffects, Part, RandomEffects
 
 MAX_COVARIANCE_PARAMETERS = 1_000
 
+_MARKOV = (AR1, Antedependence, Exponential, Independent)
 _RANGES = {
     "sd": (0.0, np.inf),
     "correlation": (-1 + 1e-10, 1 - 1e-10),
@@ -88,6 +89,11 @@ class Covariance:
     def heterogeneous(self) -> bool:
         """Whether a visit's variance can go its own way."""
         return any(f"sigma[{self.visits.labels[0]}]" in part.names for part in self.parts)
+
+    @property
+    def is_markov(self) -> bool:
+        """Whether the visits before any one are independent of those after it, given that one."""
+        return len(self.parts) == 1 and type(self.parts[0].structure) in _MARKOV
 
     def split(self, theta: Array) -> Array:
         """(..., groups, size)."""

@@ -116,12 +116,13 @@ def maximize(
     last_step: float = 0.0,
     noise: float = 0.0,
     point: PointT | None = None,
+    arrives: Callable[[Array, Array], bool] | None = None,
 ) -> Maximum[PointT]:
     """Climb until the decrement is under ``tolerance``, halving any step that goes down.
 
     Once it is under ``last_step``, one more step is taken, and no derivatives after it. ``noise``
-    is the error in the function's value, beyond rounding. Whether the end is a maximum is for
-    `covariance_at` to say.
+    is the error in the function's value, beyond rounding. ``arrives(x, step)`` may end the climb
+    early. Whether the end is a maximum is for `covariance_at` to say.
     """
     point = evaluate(x) if point is None else point
     done = ~np.isfinite(point.value)
@@ -129,7 +130,7 @@ def maximize(
         step, decrement = newton_step(point, x, limits)
         if iteration >= min_steps:
             done = done | (decrement < tolerance)
-        if iteration == max_steps or done.all():
+        if iteration == max_steps or done.all() or (arrives is not None and arrives(x, step)):
             break
         excess = (np.abs(step) / np.maximum(limits.reach, np.abs(x))).max(axis=-1, initial=1.0)
         length = np.where(done, 0.0, 1 / excess)

@@ -20,8 +20,8 @@ from scipy import special
 
 from .._typing import Array
 from .arrays import product, times, transpose
+from .integrand import find_mode
 from .logistic import log_expit
-from .quadrature import find_mode
 
 MOST_TRIES = 100
 _FLAT = 1e-8  # where u has no more SD than this, the proposal is the normal itself

@@ -24,6 +24,7 @@ Rule = tuple[Array, Array]  # nodes (dimensions, count), and log weights (count,
 # A Gauss-Hermite order, and the steepest logistic curve that it cannot overlook.
 _ORDERS = {2: 0.3, 3: 0.7, 4: 1.0, 5: 1.4, 7: 2.0, 10: 2.5, 14: 3.0}
 _RADIUS = 6.6  # the normal density beyond it does not count
+_ROUGH_RADIUS, _ROUGH_NODES = 5.2, 2_500
 
 
 def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
@@ -32,7 +33,6 @@ def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
     Gauss-Hermite suits gentle integrands and the trapezoid rule steep ones. Where their products
     are too dear, quasi-random nodes follow.
     """
-    ball = np.pi ** (size / 2) / special.gamma(size / 2 + 1)
     # Each rule's nodes, whether it beats any quasi-random one, and what makes it.
     products: list[tuple[float, bool, Callable[[], Rule]]] = [
         (float(order) ** size, False, partial(gauss_hermite, size, order))
@@ -41,7 +41,7 @@ def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
     ]
     for step in 0.6 * 0.7 ** np.arange(18):
         if step * steepness <= 3:
-            count = ball * (_RADIUS / step) ** size
+            count = _ball(size) * (_RADIUS / step) ** size
             products.append((count, step * steepness <= 1.2, partial(_trapezoid, size, step)))
     last, given = 0.0, 0
     for count, exact, make in products:
@@ -54,10 +54,28 @@ def ladder(size: int, steepness: float, most: int) -> Iterator[Rule]:
             yield _quasi_random(size, power)
 
 
-def _product(points: Array, log_weights: Array, size: int) -> Rule:
+def rough_rule(size: int, steepness: float) -> Rule:
+    """One that errs by about 1e-4, or by 1e-3 where that would take thousands of nodes."""
+    orders = [order for order, steepest in _ORDERS.items() if steepness <= steepest]
+    step = 0.85 ** max(np.ceil(np.log(2.2 / max(steepness, 1e-9)) / np.log(0.85)), 3)
+    if size == 1:  # nodes cost next to nothing
+        return _trapezoid(1, max(step, 0.003) * 0.85, _RADIUS)
+    count = _ball(size) * (_ROUGH_RADIUS / step) ** size
+    if len(orders) > 1 and float(orders[1]) ** size <= min(count, _ROUGH_NODES):
+        return gauss_hermite(size, orders[1])
+    if count <= _ROUGH_NODES:
+        return _trapezoid(size, step, _ROUGH_RADIUS)
+    return _quasi_random(size, 10)
+
+
+def _ball(size: int) -> float:
+    return float(np.pi ** (size / 2) / special.gamma(size / 2 + 1))
+
+
+def _product(points: Array, log_weights: Array, size: int, radius: float = _RADIUS) -> Rule:
     nodes, total = np.zeros((0, 1)), np.zeros(1)
     for _ in range(size):
-        old, new = np.nonzero((nodes**2).sum(axis=0)[:, None] + points**2 <= _RADIUS**2)
+        old, new = np.nonzero((nodes**2).sum(axis=0)[:, None] + points**2 <= radius**2)
         nodes, total = np.vstack([nodes[:, old], points[new]]), total[old] + log_weights[new]
     return nodes, total - special.logsumexp(total)
 
@@ -69,10 +87,10 @@ def gauss_hermite(size: int, order: int) -> Rule:
 
 
 @lru_cache(maxsize=64)
-def _trapezoid(size: int, step: float) -> Rule:
-    count = int(_RADIUS / step)
+def _trapezoid(size: int, step: float, radius: float = _RADIUS) -> Rule:
+    count = int(radius / step)
     points = step * np.arange(-count, count + 1)
-    return _product(points, -(points**2) / 2, size)
+    return _product(points, -(points**2) / 2, size, radius)
 
 
 @lru_cache(maxsize=24)

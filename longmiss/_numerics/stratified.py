@@ -1,4 +1,4 @@
-"""Stratified draws, for the integrals of `quadrature`.
+"""Stratified draws, for the integrals of `integrand`.
 
 In standard units x, a subject's latent values have a density proportional to
 
@@ -18,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .quadrature import PIECE_ENTRIES, Integrand, Piece
+from .integrand import Integrand, Piece
 from .student import Tails
 
 
@@ -37,12 +37,10 @@ class Stratified:
     def __call__(
         self, level: Array, slope: Array, share: float, tails: Tails | None = None
     ) -> Iterator[Piece]:
-        n_subjects, n_rows, size = slope.shape
+        size = slope.shape[2]
         integrand, count = Integrand(level, slope, tails), self.count * int(draw_multiple(size))
         spread = 1 + 0.7 / size
-        step = max(1, PIECE_ENTRIES // (count * (n_rows + size**2)))
-        for first in range(0, n_subjects, step):
-            members = np.arange(first, min(first + step, n_subjects))
+        for members in integrand.chunks(np.arange(len(level)), count):
             normal = stratified_normal(self.rng, len(members), size, count)
             log_ratio = size * np.log(spread) - (spread**2 - 1) * (normal**2).sum(axis=1) / 2
             rule = spread * normal, log_ratio - np.log(count)

@@ -17,8 +17,7 @@ _STEP_ERROR, _INFORMATION_ERROR = 0.03, 0.1
 
 def most_draws(problem: Problem) -> int:
     """The limit on ``count``, which bounds a step's time."""
-    sizes = problem.latent.sum(axis=1)
-    affordable = _MOST_IN_ALL / max(draw_multiple(sizes[sizes > 0]).sum(), 1)
+    affordable = _MOST_IN_ALL / max(draw_multiple(problem.units.sizes).sum(), 1)
     return int(np.clip(2 ** np.floor(np.log2(affordable)), FEWEST_DRAWS, MOST_DRAWS))
 
 

@@ -25,16 +25,17 @@ from collections.abc import Callable, Iterable
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import special
 
 from .._gaussian.likelihood import Factored
 from .._numerics.arrays import gram, merge, product, times, transpose
-from .._numerics.logistic import Logistic
-from .._numerics.quadrature import Piece
+from .._numerics.integrand import Piece
+from .._numerics.logistic import Logistic, miss_of
+from .._numerics.quadrature import FINE
 from .._numerics.student import Tails
 from .._typing import Array
+from .blocks import Block, Conditional
 from .outcomes import NormalOutcomes, StudentOutcomes
-from .problem import Conditional, Problem, SubjectBlock
+from .problem import Problem
 
 Integrator = Callable[[Array, Array, float, Tails | None], Iterable[Piece]]
 
@@ -49,7 +50,7 @@ class Likelihood:
         parameters = problem.parameters
         _, theta, self._psi = parameters.split(x)
         self._factored = Factored(parameters.outcome.covariance, theta, problem.blank)
-        self._errors = [np.zeros(0)]
+        self._unsettled: list[tuple[float, Array, Array, float, Tails | None]] = []
         self.value, self.log_prior = np.asarray(-np.inf), 0.0
         if not self._factored.valid:
             return
@@ -60,14 +61,14 @@ class Likelihood:
         self._psi_gradient, self._psi_information = self._known.gradient, self._known.information
         self._missing = np.zeros((len(x), len(x)))
         self._scores = np.zeros((len(problem.outcome), len(x))) if by_subject else None
-        counts = np.bincount(problem.latent.sum(axis=1))
+        counts = np.bincount(problem.units.sizes)
         value = self._known.value
         for block, given in zip(problem.blocks, self._outcomes.given, strict=True):
             share = 1 / (np.count_nonzero(counts[1:]) * counts[block.visits.shape[1]])
             value = value + self._add(block, given, float(share))
         self.value = value + self._outcomes.finish()
 
-    def _add(self, block: SubjectBlock, given: Conditional, share: float) -> float:
+    def _add(self, block: Block, given: Conditional, share: float) -> float:
         """Gather a block's expectations. Returns its log integrals."""
         level, slope = block.predictors(self._psi, given)
         count, size = given.mean.shape
@@ -77,10 +78,10 @@ class Likelihood:
             [at_mean, product(transpose(given.root)[:, None], rows[:, :, 1:])], axis=2
         )
         loadings = self._loadings(block, given)
-        moments, value = np.empty((count, 1 + size, 1 + size)), 0.0
+        moments, (logs, errors) = np.empty((count, 1 + size, 1 + size)), np.empty((2, count))
         for piece in self._integrate(level, slope, share, self._outcomes.tails(block.subjects)):
             who = piece.members
-            miss = special.expit(-level[who, :, None] - product(slope[who], piece.nodes))
+            miss = miss_of(level[who, :, None] + product(slope[who], piece.nodes))
             features, own = self._features(piece, miss, rows[who]), loadings[who]
             self._outcomes.weigh(block.subjects[who], piece, features, own)
             means = times(features, piece.weights)
@@ -91,14 +92,16 @@ class Likelihood:
                 :, means.shape[1] - len(self._psi) :
             ].sum(axis=0)
             moments[who] = means[:, _square(1 + size)]
-            value += piece.log_integral.sum()
-            self._errors.append(piece.error)
+            logs[who], errors[who] = piece.log_integral, piece.error
             if self._scores is not None:
-                self._scores[block.subjects[who]] = times(own, means)
+                np.add.at(self._scores, block.subjects[who], times(own, means))
         self._outcomes.complete(block, given, moments)
-        return float(value)
+        if (off := errors != 0).any():
+            tails = self._outcomes.tails(block.subjects[off])
+            self._unsettled.append((logs[off].sum(), level[off], slope[off], share, tails))
+        return float(logs.sum())
 
-    def _loadings(self, block: SubjectBlock, given: Conditional) -> Array:
+    def _loadings(self, block: Block, given: Conditional) -> Array:
         """(subjects, parameters, features): the complete score, less its part that x cannot move.
 
         The features are the products within (1, x), and then the scores of the tail and of psi.
@@ -141,11 +144,13 @@ class Likelihood:
         self._psi_information = self._psi_information + flat.T @ bent
         return features
 
-    @property
-    def error(self) -> float:
-        """Of the value, where the quadrature fell short. Alike subjects err alike."""
-        errors = np.concatenate(self._errors)
-        return float(abs(errors.sum()) + np.linalg.norm(errors))
+    def exact(self) -> tuple[float, float]:
+        """The log-likelihood without the prior, by finer rules where needed; and its error."""
+        value, errors = float(self.value) - self.log_prior, np.zeros(0)
+        for so_far, level, slope, share, tails in self._unsettled:
+            logs, own = FINE.log_integrals(level, slope, share, tails)
+            value, errors = value + logs.sum() - so_far, np.append(errors, own)
+        return value, float(abs(errors.sum()) + np.linalg.norm(errors))  # alike units err alike
 
     @cached_property
     def gradient(self) -> Array:

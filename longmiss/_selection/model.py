@@ -216,10 +216,10 @@ class DiggleKenward(FormulaModel):
                 parameters.outcome.covariance.check_range(position, value)
             else:
                 check_df(value)
-        point = Likelihood(self._whole, parameters.working(natural), FINE)
-        for message in quadrature_warnings(point.error):
+        value, error = Likelihood(self._whole, parameters.working(natural), FINE).exact()
+        for message in quadrature_warnings(error):
             warn_fit(message)
-        return parameters.outcome.loglike(point.value)
+        return parameters.outcome.loglike(value)
 
     def fit(
         self,

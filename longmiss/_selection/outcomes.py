@@ -24,10 +24,11 @@ import numpy as np
 
 from .._gaussian.likelihood import Factored, Normal
 from .._numerics.arrays import gram, merge, product, times, transpose
-from .._numerics.quadrature import Piece
+from .._numerics.integrand import Piece
 from .._numerics.student import Kernel, Tails
 from .._typing import Array
-from .problem import Conditional, Problem, SubjectBlock
+from .blocks import Block, Conditional
+from .problem import Problem
 
 
 class NormalOutcomes:
@@ -61,7 +62,7 @@ class NormalOutcomes:
     def weigh(self, subjects: Array, piece: Piece, features: Array, loadings: Array) -> None:
         """Turn the normal's features and loadings into this distribution's, in place."""
 
-    def complete(self, block: SubjectBlock, given: Conditional, moments: Array) -> None:
+    def complete(self, block: Block, given: Conditional, moments: Array) -> None:
         """``moments`` are the weighted second ones of (1, x)."""
         weight, second = moments[:, 0, :1], moments[:, 1:, 1:]
         mean = moments[:, 0, 1:] / weight

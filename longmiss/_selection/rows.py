@@ -25,7 +25,7 @@ class WorkingRows:
     known_subjects: Array
     moving: Array  # (moving rows, columns), with the latent outcomes at 0
     subject: Array  # ascending. A subject's rows end with that of its latest visit's dropout.
-    source: Array  # (moving rows, lags): visits
+    source: Array  # (moving rows, lags): the latent visits that it uses, and -1 elsewhere
     slopes: Array  # (moving rows, lags, columns): 0 but for latent outcomes
     currents: list[Array]  # for each hazard, (kinds, psi): the current outcome's coefficient
     prior: Array | None  # (columns, terms), as `Logistic` takes it
@@ -63,7 +63,8 @@ def hazard_rows(
         moves, slopes = marked.any(axis=1), _slopes(terms, parameters, block)
         padding = [(0, 0), (0, n_lags - marked.shape[1])]
         own = slopes[terms.kind[moves]] * (marked * sign)[moves][..., None]
-        lagged = np.pad(source[moves], padding), np.pad(own, [*padding, (0, 0)])
+        source = np.pad(np.where(marked, source, -1)[moves], padding, constant_values=-1)
+        lagged = source, np.pad(own, [*padding, (0, 0)])
         parts.insert(0, (rows[~moves], subject[~moves], rows[moves], subject[moves], *lagged))
         current = slopes[:, np.isin(hazard.lags, 0), :-1].sum(axis=1)
         currents.append(np.where(np.abs(current) < _NO_SLOPE, 0.0, current))

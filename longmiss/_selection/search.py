@@ -1,5 +1,6 @@
 """Maximum likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,8 +10,8 @@ from .._gaussian.likelihood import Factored
 from .._gaussian.outcome import climb, is_degenerate
 from .._numerics.basis import flat_directions
 from .._numerics.logistic import Logistic, finite_start
-from .._numerics.newton import Maximum, covariance_at, maximize
-from .._numerics.quadrature import FINE, ROUGH
+from .._numerics.newton import Maximum, covariance_at, is_definite, maximize, without
+from .._numerics.quadrature import FINE, rough
 from .._typing import Array
 from .likelihood import Likelihood
 from .parameters import Parameters
@@ -18,6 +19,8 @@ from .problem import Problem
 
 _PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
 _FIRST_TAIL = 0.1
+# Squared distances in standard errors: of a rough climb's end from its peak, and within one peak.
+_NEAR, _SAME = 1e-3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ def student_fit(problem: Problem, normal: Array, tolerance: float) -> Maximum[Li
     """The t model of a problem without hazards, from the ``normal`` fit's beta and theta."""
     parameters = problem.parameters
     start = np.append(normal, np.full(parameters.size - len(normal), _FIRST_TAIL))
-    evaluate = partial(Likelihood, problem, integrate=ROUGH)
+    evaluate = partial(Likelihood, problem, integrate=rough)
     return maximize(evaluate, start, parameters.limits, tolerance=tolerance, max_steps=60)
 
 
@@ -73,35 +76,50 @@ def _expected_rows(problem: Problem, beta: Array, theta: Array) -> Array:
     return np.hstack([problem.known_rows, *moving])
 
 
-def approach(problem: Problem, start: Array) -> Maximum[Likelihood]:
-    """Climb to near a peak, with rough integrals."""
-    evaluate = partial(Likelihood, problem, integrate=ROUGH)
-    limits = problem.parameters.limits
-    return maximize(evaluate, start, limits, tolerance=1e-3, max_steps=60, noise=1e-3)
+def approach(
+    problem: Problem, start: Array, known: Sequence[Maximum[Likelihood]] = ()
+) -> Maximum[Likelihood]:
+    """Climb to near a peak, with rough integrals. A climb onto a ``known`` peak ends as that."""
+    peaks = [
+        end
+        for end in known
+        if end.decrement < _NEAR
+        and is_definite(without(end.point.information, held_at(problem, end.point)))
+    ]
+    reached = []
+
+    def arrives(x: Array, step: Array) -> bool:
+        for peak in peaks:
+            gaps = np.array([x, x + step]) - peak.x
+            now, then = ((gaps @ peak.point.information) * gaps).sum(axis=1)
+            if 0 <= now < 4 and 0 <= then < _SAME:
+                reached.append(peak)
+        return bool(reached)
+
+    evaluate, limits = partial(Likelihood, problem, integrate=rough), problem.parameters.limits
+    end = maximize(
+        evaluate, start, limits, tolerance=_NEAR, max_steps=60, noise=1e-3, arrives=arrives
+    )
+    return reached[0] if reached else end
 
 
 def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
     """The peaks found from both signs of the current outcome's coefficient, the highest first."""
     ends: list[Maximum[Likelihood]] = []
-    for current in problem.currents:  # each hazard's, with the other's at 0
-        ends += _from_both_signs(problem, start, current.sum(axis=0))
+    for slope in (current.sum(axis=0) for current in problem.currents):  # the other's stays at 0
+        if slope.any():
+            push = np.zeros(len(start))
+            push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
+            for sign in (1, -1):
+                ends.append(approach(problem, start + sign * push, ends))
+            if [np.sign((end.x - start) @ push) for end in ends[-2:]] == [1, -1]:
+                ends.append(approach(problem, start, ends))  # a third peak could lie between them
     ends = ends or [approach(problem, start)]
     peaks: list[Maximum[Likelihood]] = []
     for end in sorted(ends, key=lambda end: -float(end.point.value)):
         if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
             peaks.append(end)
     return peaks
-
-
-def _from_both_signs(problem: Problem, start: Array, slope: Array) -> list[Maximum[Likelihood]]:
-    if not slope.any():
-        return []
-    push = np.zeros(len(start))
-    push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
-    ends = [approach(problem, start + sign * push) for sign in (1, -1)]
-    if [np.sign((end.x - start) @ push) for end in ends] == [1, -1]:
-        ends.append(approach(problem, start))  # a third peak could lie between them
-    return ends
 
 
 def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelihood]) -> bool:
@@ -112,7 +130,7 @@ def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelih
         return False
     information = lower.point.information
     definite = covariance_at(information, held_at(problem, lower.point))[1]
-    return bool(definite and gap @ information @ gap > 0.25)
+    return bool(definite and gap @ information @ gap > _SAME)
 
 
 def held_at(problem: Problem, point: Likelihood) -> Array:
@@ -143,10 +161,10 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
         and not separated
         and not is_degenerate(parameters.outcome.covariance, theta)
     )
-    iterations = near.iterations + best.iterations
+    iterations, (value, error) = near.iterations + best.iterations, point.exact()
     return Peak(
         best.x,
-        float(point.value) - point.log_prior,
+        value,
         point.log_prior,
         point.gradient,
         point.information,
@@ -155,7 +173,7 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
         bool(converged),
         separated,
         iterations,
-        point.error,
+        error,
     )
 
 

@@ -162,8 +162,7 @@ def _assembled(
 ) -> Fit:
     maximum, llf = run.maximum, np.nan
     if not maximum.spec.imputed:
-        point = Likelihood(problem, points[0], FINE)
-        llf = maximum.parameters.outcome.loglike(point.value - point.log_prior)
+        llf = maximum.parameters.outcome.loglike(Likelihood(problem, points[0], FINE).exact()[0])
     fit = replace(maximum, points=points, values=values, covs=covs, llf=llf)
     return replace(fit, settings=settings, iterations=len(run.history) - run.burn_in, run=run)
 
