@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from .._exceptions import load_statsmodels
+from .._numerics.student import LEAST_DF, MOST_DF
 from .._options import check_flag
 from .._report.summary import Summary
 from .._typing import Array
@@ -82,7 +83,7 @@ class RegressionResults(ABC):
         kinds = self._blocks.kinds
         for column, sign in (("lower", -1), ("upper", 1)):
             table[column] = _within_range(each.estimate, sign * margin, kinds)
-        table.loc[np.isin(kinds, ["sd", "decay"]), ["t", "p_value"]] = np.nan
+        table.loc[np.isin(kinds, ["sd", "decay", "df"]), ["t", "p_value"]] = np.nan
         return table
 
     def t_test(self, r_matrix: Any) -> Any:
@@ -140,14 +141,15 @@ class RegressionResults(ABC):
 
 
 def _within_range(estimate: Array, shift: Array, kinds: Array) -> Array:
-    """``estimate + shift``, taken on the log, Fisher's z or logit scale as the kind demands."""
+    """``estimate + shift``, taken on the log, Fisher's z, logit or inverse scale, by its kind."""
     with np.errstate(all="ignore"):
         moved = np.select(
-            [kinds == "sd", kinds == "correlation", kinds == "decay"],
+            [kinds == "sd", kinds == "correlation", kinds == "decay", kinds == "df"],
             [
                 estimate * np.exp(shift / estimate),
                 np.tanh(np.arctanh(estimate) + shift / (1 - estimate**2)),
                 special.expit(special.logit(estimate) + shift / (estimate * (1 - estimate))),
+                1 / np.clip((1 - shift / estimate) / estimate, 1 / MOST_DF, 1 / LEAST_DF),
             ],
             estimate + shift,
         )

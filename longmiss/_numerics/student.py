@@ -18,6 +18,8 @@ from scipy import special
 
 from .._typing import Array
 
+# A t distribution has a mean only above the first, and no trial tells the second from the normal.
+LEAST_DF, MOST_DF = 1.0, 1000.0
 _FARTHEST = 200.0  # as an exponent. Nodes beyond it weigh nothing.
 
 

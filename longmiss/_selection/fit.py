@@ -16,16 +16,18 @@ from .._inference.rubin import PooledEstimates
 from .._numerics.newton import Maximum, covariance_at
 from .._numerics.quadrature import FINE
 from .._numerics.stratified import Stratified
+from .._numerics.student import LEAST_DF
 from .._typing import Array
 from .draws import enough_draws
 from .likelihood import Likelihood
-from .parameters import LEAST_DF, TAIL_LIMITS, Parameters
+from .parameters import TAIL_LIMITS, Parameters
 from .problem import Problem
 from .search import Peak, held_at
 from .specification import DF, SelectionSpec
 
 # With fewer subjects, normal 95% intervals cover about 93% or less, so they are Student's.
 FEW_SUBJECTS = 30
+_NO_SCALE = 1e-6  # as a share of the residuals' SD
 _LOUIS_SETS = 16  # of stratified draws, each within a tenth of the information
 
 NOT_DEFINITE = (
@@ -99,7 +101,7 @@ class Fit:
     def t_df(self) -> float:
         """The outcomes' degrees of freedom: infinite if they are normal."""
         at = self.parameters.df_at
-        return np.inf if at is None else float(self.values[:, at].mean())
+        return np.inf if at is None else float(self.each.estimate[at])
 
     @property
     def looks_normal(self) -> Array:
@@ -143,9 +145,15 @@ class Fit:
     @cached_property
     def inference(self) -> Inference:
         model = self.parameters.outcome
+        each, factors = self.parameters.for_pooling(self.values)
+        covs, at = self.covs * factors[:, :, None] * factors[:, None], self.parameters.df_at
+        if at is not None and 0 < (edge := np.isnan(covs[:, at, at])).sum() < len(covs):
+            # An imputation at a bound has no variance for cov.df, and takes that of the others.
+            covs[edge, at] = covs[edge, :, at] = 0.0
+            covs[edge, at, at] = covs[~edge, at, at].mean()
         fits = [
             Estimates(self.parameters.names, values, cov, FixedDf(self.df), model.null)
-            for values, cov in zip(self.values, self.covs, strict=True)
+            for values, cov in zip(each, covs, strict=True)
         ]
         return PooledEstimates(fits) if self.spec.imputed else fits[0]
 
@@ -180,12 +188,18 @@ def quadrature_warnings(error: float) -> list[str]:
 
 
 def singular_warnings(parameters: Parameters, x: Array) -> list[str]:
-    if not is_degenerate(parameters.outcome.covariance, parameters.split(x)[1]).any():
-        return []
-    return [
-        "The fit did not converge: the covariance matrix became singular, so the likelihood has "
-        "no maximum. Try a simpler cov_struct."
-    ]
+    covariance, theta = parameters.outcome.covariance, parameters.split(x)[1]
+    singular = is_degenerate(covariance, theta).any()
+    if parameters.df_at is None:
+        cause = "the covariance matrix became singular", "Try a simpler cov_struct"
+    else:
+        singular |= np.einsum("...aa->...a", covariance.matrix(theta)).min() < _NO_SCALE**2
+        cause = (
+            "the t distribution's scale matrix collapsed, as it does if many outcomes are tied",
+            "Fix cov.df at a larger value, take normal outcomes, or try a simpler cov_struct",
+        )
+    message = "The fit did not converge: {}, so the likelihood has no maximum. {}."
+    return [message.format(*cause)] if singular else []
 
 
 def peak_warnings(problem: Problem, peaks: Sequence[Maximum[Likelihood]]) -> list[str]:
@@ -213,15 +227,10 @@ def edge_warnings(parameters: Parameters, x: Array) -> list[str]:
     return warnings
 
 
-def separation(parameters: Parameters) -> str:
-    """What a likelihood without a finite maximum means."""
-    names = [
-        name for block in parameters.hazards for name in parameters.names[parameters.blocks[block]]
-    ]
-    who = "leave from those who stay"
-    if "gaps" in parameters.hazards:
-        who = "miss a visit from those who attend it"
-    return (
-        f"the {' or '.join(parameters.hazards)} model ({listing(names)}) can separate those who "
-        f"{who}"
-    )
+def separation(parameters: Parameters, x: Array) -> str:
+    """What a likelihood without a finite maximum means, for the hazard that has run farthest."""
+    psi = np.abs(parameters.split(x)[2])
+    block = max(parameters.hazards, key=lambda k: psi[parameters.moving(k)].max(initial=0.0))
+    who = "leave from those who stay" if block == "dropout" else "have a gap from those who attend"
+    names = listing(parameters.names[parameters.blocks[block]])
+    return f"the {block} model ({names}) can separate those who {who}"

@@ -177,14 +177,19 @@ class Likelihood:
 
     @property
     def fallback(self) -> Array:
-        """The information, with enough of the complete one added to make it positive definite."""
+        """The information, made positive along each of its axes relative to the complete one.
+
+        One shift for all axes would let a single sharp saddle slow every parameter to a crawl.
+        """
         if not np.isfinite(self.value):
             return self.information
-        size = np.sqrt(np.maximum(np.diag(self.complete), 1e-12))
-        values, vectors = np.linalg.eigh(self.complete / np.outer(size, size))
-        whiten = vectors / np.sqrt(np.maximum(values, 1e-8)) / size[:, None]
-        lowest = np.linalg.eigvalsh(whiten.T @ self.information @ whiten)[0]
-        return self.information + (0.01 + 1.5 * np.clip(-lowest, 0, 10)) * self.complete
+        size = np.sqrt(np.maximum(np.diag(self.complete), 1e-12))[:, None]
+        values, vectors = np.linalg.eigh(self.complete / size / size.T)
+        roots = np.sqrt(np.maximum(values, 1e-8))
+        whiten = vectors / roots / size
+        shares, axes = np.linalg.eigh(whiten.T @ self.information @ whiten)
+        axes = (vectors * roots * size) @ axes
+        return (axes * (0.01 + np.maximum(shares, -shares / 2))) @ axes.T
 
     def subject_scores(self) -> Array:
         """(subjects, parameters)."""

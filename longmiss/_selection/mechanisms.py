@@ -44,6 +44,7 @@ def likelihood_ratio(fit: Fit, restricted: Fit) -> tuple[float, float, int]:
     if fit.spec.imputed or restricted.spec.imputed:
         raise DataError("With imputed covariates there is no likelihood. Use wald_test.")
     _check_same_data(fit.spec, restricted.spec)
+    _check_tails(fit, restricted)
     df = fit.parameters.n_free - restricted.parameters.n_free
     if df <= 0:
         raise ValueError(
@@ -91,8 +92,20 @@ def _check_same_data(spec: SelectionSpec, restricted: SelectionSpec) -> None:
             "The two fits allow gaps at different visits, since only one gaps= gives each visit "
             "an intercept of its own. Give both those intercepts, or use wald_test."
         )
-    if restricted.student > spec.student:
-        raise ValueError("restricted has t outcomes, so it is not nested in this normal fit.")
+
+
+def _check_tails(fit: Fit, restricted: Fit) -> None:
+    """Unless the larger model estimates the degrees of freedom, both must have the same."""
+    own, other = (
+        np.inf if (at := each.parameters.df_at) is None else each.parameters.fixed.get(at)
+        for each in (fit, restricted)
+    )
+    if own is not None and own != other:
+        raise ValueError(
+            "restricted is not nested in this fit, whose outcomes are "
+            f"{'normal' if np.isinf(own) else f't with cov.df fixed at {own:g}'}. Give both the "
+            "same distribution and cov.df, or estimate cov.df in this one."
+        )
 
 
 def _under_one_prior(fits: list[Fit]) -> list[Fit]:

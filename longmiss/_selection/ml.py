@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._dropout.prior import AUTO_SD
-from .._exceptions import counted
 from .._execution import parallel_map
 from .._numerics.newton import covariance_at
 from .._typing import Array
@@ -39,9 +38,12 @@ def fit_ml(
     if settings.prior != "auto" or not diverges:
         return plain
     fit = _fit(spec, replace(parameters, prior=AUTO_SD), replace(settings, prior=AUTO_SD), None)
+    lost = next(peak for peak in plain.peaks if peak.separated)
+    whose = "Its" if len(parameters.hazards) == 1 else "The dropout and gaps models'"
     message = (
-        f"The likelihood has no finite maximum: {separation(parameters)}. Its coefficients were "
-        f"given a normal prior (prior={AUTO_SD}), on which their estimates partly rest."
+        f"The likelihood has no finite maximum: {separation(parameters, lost.x)}. {whose} "
+        f"coefficients were given a normal prior (prior={AUTO_SD}), on which their estimates "
+        "partly rest."
     )
     return replace(fit, separated=True, warnings=[message, *fit.warnings])
 
@@ -112,12 +114,11 @@ def _failure(problem: Problem, peak: Peak) -> list[str]:
         return singular
     if peak.separated:
         return [
-            f"The fit did not converge: {separation(parameters)}, so its coefficients diverge. "
-            f"Simplify {'= or '.join(parameters.hazards)}=, fix a coefficient, or leave prior= at "
-            "'auto'."
+            f"The fit did not converge: {separation(parameters, peak.x)}, so its coefficients "
+            "diverge. Simplify it, fix a coefficient, or leave prior= at 'auto'."
         ]
     return [
-        f"The fit did not converge: after {counted(peak.iterations, 'step')} the likelihood is "
-        "flat or not at a maximum. Simplify cov_struct or dropout=, set prior=2.5, or fix the "
-        "current outcome's coefficient and use sensitivity()."
+        "The fit did not converge: where the search ended, the likelihood is flat or not at a "
+        "maximum. Simplify cov_struct or dropout=, set prior=2.5, or fix the current outcome's "
+        "coefficient and use sensitivity()."
     ]

@@ -312,7 +312,10 @@ class DiggleKenward(FormulaModel):
             fit = fit_ml(spec, parameters, settings)
         warnings = self._warnings.copy()
         if parameters.hazardless:
-            warnings.append("Nobody drops out, so the dropout model cannot be fitted and is NaN.")
+            but = " uncensored" * bool(spec.censored is not None and spec.censored.subjects.any())
+            warnings.append(
+                f"Nobody drops out{but}, so the dropout model cannot be fitted and is NaN."
+            )
             warn(warnings[-1])
         for message in fit.warnings:
             warn_fit(message)

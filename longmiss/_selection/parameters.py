@@ -11,13 +11,12 @@ from .._dropout.basis import dropout_basis
 from .._gaussian.outcome import OutcomeModel
 from .._inference.blocks import Blocks
 from .._numerics.newton import Limits
+from .._numerics.student import LEAST_DF, MOST_DF
 from .._typing import Array
 from .specification import DF, SelectionSpec
 
 # Working dropout coefficients are in log-odds. A search that nears this bound is diverging.
 _LARGEST_PSI = 100.0
-# A t distribution has a mean only above the first, and no trial tells the second from the normal.
-LEAST_DF, MOST_DF = 1.0, 1000.0
 TAIL_LIMITS = replace(
     Limits.unbounded(1, reach=0.15), lower=np.array([1 / MOST_DF]), upper=np.array([1 / LEAST_DF])
 )
@@ -96,6 +95,10 @@ class Parameters:
         first, place = self.blocks["dropout"].start, self.blocks[block]
         return self.to_psi[place.start - first : place.stop - first]
 
+    def moving(self, block: str) -> Array:
+        """The positions within psi of those that move one hazard."""
+        return np.flatnonzero(self.psi_of(block)[:, :-1].any(axis=0))
+
     @cached_property
     def tail(self) -> slice:
         """Empty unless the degrees of freedom are estimated."""
@@ -157,6 +160,22 @@ class Parameters:
         values[..., self._unfitted] = np.nan
         values[..., list(self.fixed)] = list(self.fixed.values())
         return values
+
+    def for_pooling(self, values: Array) -> tuple[Array, Array]:
+        """Imputations' natural values, and what their standard errors are then multiplied by.
+
+        The degrees of freedom are far from normal, and their inverse is not. So they are replaced
+        by a line in the inverse, which touches them at their harmonic mean.
+        """
+        values, factors = values.copy(), np.ones(values.shape)
+        if self.tail.stop > self.tail.start and len(values) > 1:
+            df = values[:, self.df_at].copy()
+            centre = 1 / np.mean(1 / df)
+            values[:, self.df_at], factors[:, self.df_at] = (
+                centre * (2 - centre / df),
+                (centre / df) ** 2,
+            )
+        return values, factors
 
     def working(self, natural: Array) -> Array:
         outcome, null = self.outcome, self.outcome.null

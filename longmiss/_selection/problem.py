@@ -59,6 +59,7 @@ class Problem:
         self.units = Units(self.latent, self.observed, found, markov)
         self.currents, self.prior = found.currents, found.prior
         self.current = np.vstack([np.zeros((0, len(self.known_rows) - 1)), *found.currents])
+        self.n_events = {block: spec.hazards[block].risk.leaves.sum() for block in used}
         self.current_coefficients = [k for block in used for k in spec.coefficients_of((0,), block)]
 
     def ignorable(self) -> "Problem":

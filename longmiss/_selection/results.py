@@ -100,6 +100,7 @@ class DiggleKenwardResults(NormalResults):
         """The iterates of stochastic EM after the burn-in, whose mean is ``params``; else ``None``.
 
         The index holds the chain and the iteration, after the imputation if there are several.
+        Over imputations, ``cov.df`` is averaged as its inverse.
         """
         run = self._fit.run
         if run is None:
@@ -239,8 +240,8 @@ class DiggleKenwardResults(NormalResults):
             By default steps of 0.25 log-odds per conditional SD of the outcome, from -1.5 to 1.5
             or as far as it takes to pass the estimate, and the estimate itself.
         param : str
-            A ``dropout.*`` or ``gaps.*`` parameter. ``"dropout.current"`` is added if the dropout
-            model has no ``current``.
+            A ``dropout.*`` or ``gaps.*`` parameter. The term ``current`` is added if it is named
+            and its model lacks it.
         alpha : float
             The level of the tests, and one minus that of the intervals.
 

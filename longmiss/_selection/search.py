@@ -1,6 +1,6 @@
 """Maximum likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,6 +19,7 @@ from .problem import Problem
 
 _PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
 _FIRST_TAIL = 0.1
+_FEW_EVENTS, _FAR_SDS = 20, 6.0
 # Squared distances in standard errors: of a rough climb's end from its peak, and within one peak.
 _NEAR, _SAME = 1e-3, 0.25
 
@@ -64,15 +65,15 @@ def student_fit(problem: Problem, normal: Array, tolerance: float) -> Maximum[Li
     return maximize(evaluate, start, parameters.limits, tolerance=tolerance, max_steps=60)
 
 
-def _expected_rows(problem: Problem, beta: Array, theta: Array) -> Array:
-    """Every hazard row, with latent outcomes at their conditional means."""
+def _expected_rows(problem: Problem, beta: Array, theta: Array, sds: float = 0.0) -> Array:
+    """Every hazard row, with latent outcomes ``sds`` conditional SDs above their means."""
     factored = Factored(problem.parameters.outcome.covariance, theta, problem.blank)
     fitted = problem.design @ beta
     residual = np.where(problem.observed, problem.outcome - fitted, 0.0)
-    moving = [
-        block.completed_rows(block.conditional(factored, fitted, residual).mean)
-        for block in problem.blocks
-    ]
+    moving = []
+    for block in problem.blocks:
+        given = block.conditional(factored, fitted, residual)
+        moving.append(block.completed_rows(given.mean + sds * np.linalg.norm(given.root, axis=-1)))
     return np.hstack([problem.known_rows, *moving])
 
 
@@ -115,11 +116,30 @@ def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
             if [np.sign((end.x - start) @ push) for end in ends[-2:]] == [1, -1]:
                 ends.append(approach(problem, start, ends))  # a third peak could lie between them
     ends = ends or [approach(problem, start)]
+    for far in _far_starts(problem, max(ends, key=lambda end: float(end.point.value)).x):
+        ends.append(approach(problem, far, ends))
     peaks: list[Maximum[Likelihood]] = []
     for end in sorted(ends, key=lambda end: -float(end.point.value)):
         if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
             peaks.append(end)
     return peaks
+
+
+def _far_starts(problem: Problem, x: Array) -> Iterator[Array]:
+    """Steep hazards, at which the unseen values lie beyond nearly all of the seen ones.
+
+    A t's tails can hold a few events' values there, so its highest peak may lie that far out.
+    """
+    parameters = problem.parameters
+    beta, theta, _ = parameters.split(x)
+    for block, current in zip(parameters.hazards, problem.currents, strict=True):
+        if parameters.df_at is None or not current.any() or problem.n_events[block] > _FEW_EVENTS:
+            continue
+        own = parameters.moving(block)
+        for sds in (_FAR_SDS, -_FAR_SDS):
+            far, psi = x.copy(), finite_start(_expected_rows(problem, beta, theta, sds))
+            far[parameters.slices.psi.start + own] = psi[own]
+            yield parameters.limits.move(far, np.zeros(len(far)))
 
 
 def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelihood]) -> bool:

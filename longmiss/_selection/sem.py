@@ -59,7 +59,14 @@ def _without_draws(
     if settings.cov_type == "robust" and maximum.converged:
         covs = _covariances(problems, maximum.points, settings)
     history = np.repeat(maximum.values[None], length.n_iter or 1, axis=0)
-    run = Run(history, 0, exact, _with_imputations(exact, maximum.values), None, maximum)
+    run = Run(
+        history,
+        0,
+        exact,
+        _with_imputations(exact, maximum.values, maximum.parameters),
+        None,
+        maximum,
+    )
     return replace(maximum, settings=settings, covs=covs, iterations=len(history), run=run)
 
 
@@ -83,7 +90,7 @@ def _accelerated(maximum: Fit, problems: list[Problem], settings: Settings, leng
     values = _mean(history[burn_in:])
     error = np.sqrt(_variance(history[burn_in:]).mean(axis=0) / (kept * len(problems)))
     draws = max(chain.draws for chain in chains)
-    run = Run(history, burn_in, error, _with_imputations(error, values), draws, maximum)
+    run = Run(history, burn_in, error, _with_imputations(error, values, parameters), draws, maximum)
     fit = _assembled(run, problems[0], settings, points, values, covs)
     faults = _faults(fit, run)
     if not faults:
@@ -121,7 +128,7 @@ def _plain(
             f"In {counted(chains.damped, 'step')} the completed sample was separable, and the "
             "dropout coefficients' step was damped."
         )
-    run = Run(history, burn_in, error, _with_imputations(error, means), None, maximum)
+    run = Run(history, burn_in, error, _with_imputations(error, means, parameters), None, maximum)
     fit = _assembled(run, problems[0], settings, points, values, covs)
     faults = _faults(fit, run) if maximum.converged else []
     if faults:
@@ -199,11 +206,11 @@ def _errors(covs: Array) -> Array:
     return np.sqrt(np.einsum("maa->a", covs) / len(covs))
 
 
-def _with_imputations(chain_error: Array, means: Array) -> Array:
+def _with_imputations(chain_error: Array, means: Array, parameters: Parameters) -> Array:
     """Another seed draws other imputations too. Their means' spread holds both kinds of noise."""
     if len(means) == 1:
         return chain_error
-    return np.fmax(np.sqrt(_variance(means) / len(means)), chain_error)
+    return np.fmax(np.sqrt(_variance(parameters.for_pooling(means)[0]) / len(means)), chain_error)
 
 
 def _mean(values: Array) -> Array:

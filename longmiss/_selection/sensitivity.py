@@ -24,7 +24,6 @@ from .parameters import Parameters
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CURRENT = "dropout.current"
 _STEP, _REACH = 0.25, 1.5  # of the default grid, in log-odds per conditional SD
 
 
@@ -68,12 +67,14 @@ class SensitivityResults:
         alpha: float,
     ) -> None:
         self._fit, self._results_of = fit, results_of
-        block = (
-            "gaps" if str(param).startswith("gaps.") and "gaps" in fit.spec.hazards else "dropout"
-        )
+        block = "gaps" if str(param).startswith("gaps.") else "dropout"
         if block == "dropout":
             check_dropout(fit)
-        self._spec = spec = fit.spec.with_current() if param == _CURRENT else fit.spec
+        elif block not in fit.spec.hazards:
+            raise ValueError(f"param={show(param)} needs a model with gaps=.")
+        self._spec = spec = (
+            fit.spec.with_current(block) if param == f"{block}.current" else fit.spec
+        )
         current = [spec.names[k] for k in spec.coefficients_of((0,), block)]
         # It may be written I(current - previous).
         if param == f"{block}.current" and len(current) == 1:
@@ -85,7 +86,7 @@ class SensitivityResults:
         natural = np.zeros((1 + len(fit.values), len(spec.names)))
         natural[:, fit.spec.places_in(spec)] = [fit.each.estimate, *fit.values]
         natural[:, self._position] = self._estimate = float(natural[0, self._position])
-        self.conditional_sd = _conditional_sd(fit.matrices)
+        self.conditional_sd = conditional_sd(fit.matrices)
         grid = self._default_grid(block, place) if values is None else _checked(values)
         parameters = self._parameters(self._estimate)
         self._start = np.array([parameters.working(each) for each in natural[1:]])
@@ -238,6 +239,6 @@ def _checked(values: Iterable[float]) -> list[float]:
     return grid
 
 
-def _conditional_sd(matrices: Array) -> float:
+def conditional_sd(matrices: Array) -> float:
     """The root mean square, over the visits after the first and over the groups."""
     return float(np.sqrt((np.einsum("gaa->ga", np.linalg.cholesky(matrices))[:, 1:] ** 2).mean()))

@@ -60,7 +60,7 @@ class SelectionSpec:
         mean, covariance = self.measurement.mean, self.measurement.covariance
         names = {"mean": mean.design.names, "cov": [*covariance.names, *[DF] * self.student]}
         names |= {block: hazard.names for block, hazard in self.hazards.items()}
-        return Blocks(names, {"cov": [*covariance.kinds.tolist(), *["sd"] * self.student]})
+        return Blocks(names, {"cov": [*covariance.kinds.tolist(), *["df"] * self.student]})
 
     @property
     def names(self) -> list[str]:
@@ -112,14 +112,14 @@ class SelectionSpec:
         design, outcome = self.designs[0], self.sample.outcome
         return OutcomeModel(design, outcome, groups, covariance, name, fixed_mean, fixed_cov)
 
-    def with_term(self, lag: int) -> "SelectionSpec":
-        """The same, but the dropout model ends with one more term: the outcome at ``lag``."""
-        longer = replace(self.hazard, added=(*self.hazard.added, lag))
-        return replace(self, hazards={**self.hazards, "dropout": longer})
+    def with_term(self, lag: int, block: str = "dropout") -> "SelectionSpec":
+        """The same, but a hazard ends with one more term: the outcome at ``lag``."""
+        longer = replace(self.hazards[block], added=(*self.hazards[block].added, lag))
+        return replace(self, hazards={**self.hazards, block: longer})
 
-    def with_current(self) -> "SelectionSpec":
-        """The same, but the dropout model uses the current outcome."""
-        return self if 0 in self.hazard.lags else self.with_term(0)
+    def with_current(self, block: str = "dropout") -> "SelectionSpec":
+        """The same, but a hazard uses the current outcome."""
+        return self if 0 in self.hazards[block].lags else self.with_term(0, block)
 
     def slopes_on(self, lags: tuple[int, ...], block: str = "dropout") -> Array:
         """(kinds, lags, coefficients): what multiplies the outcomes at ``lags`` in a hazard."""

@@ -6,9 +6,9 @@ import pandas as pd
 from .._dropout.prior import INTERCEPT_SD
 from .._exceptions import counted, listing, show
 from .._inference.rubin import PooledEstimates
+from .._numerics.student import MOST_DF
 from .._report.summary import Summary
 from .fit import FEW_SUBJECTS, Fit
-from .parameters import MOST_DF
 from .sem import PRECISION
 from .specification import DF, SelectionSpec
 
@@ -120,7 +120,9 @@ def _method(fit: Fit) -> str:
 def _imputation_note(fit: Fit) -> str:
     """How far another seed would move the estimates, if that is more than a chain may."""
     count = len(fit.values)
-    share = fit.in_std_errs(fit.values.std(axis=0, ddof=1) / np.sqrt(count))
+    share = fit.in_std_errs(
+        fit.parameters.for_pooling(fit.values)[0].std(axis=0, ddof=1) / np.sqrt(count)
+    )
     worst = fit.parameters.names[share.argmax()]
     text = "fmi is the fraction of information lost with the missing covariates."
     if not share.max() > PRECISION:
@@ -157,25 +159,32 @@ def _notes(fit: Fit) -> list[str]:
 
 
 def _tails_note(fit: Fit) -> str:
-    if fit.looks_normal.any():
-        count = int(fit.looks_normal.sum())
-        where = f" in {count} of {len(fit.values)} imputations" if fit.spec.imputed else ""
+    if fit.looks_normal.all():
         return (
-            f"The likelihood is highest with {DF} at its upper bound, {MOST_DF:,g}{where}, so it "
+            f"The likelihood is highest with {DF} at its upper bound, {MOST_DF:,g}, so it "
             "has no standard error. The outcomes' tails are no heavier than the normal's."
         )
     df, text = fit.t_df, "Under the t distribution, the cov.* describe the scale and not the SD"
     if df <= 2:
         return f"{text}. With {DF} at 2 or less there is no finite SD."
-    return f"{text}, which is {np.sqrt(df / (df - 2)):.3g} times as large."
+    return f"{text}, which is {np.sqrt(df / (df - 2)):.3f} times as large."
 
 
 def _assumption(fit: Fit) -> str:
-    spec, fitted = fit.spec, fit.parameters.hazards
+    spec, fitted, fixed = fit.spec, fit.parameters.hazards, fit.parameters.fixed
     if any(0 in spec.hazards[block].lags for block in fitted):
+        current = [k for block in fitted for k in spec.coefficients_of((0,), block)]
         shape = "t distribution" if spec.student else "normality"
-        return (
+        basis = (
             f"The evidence on the current outcome's coefficient rests on the {shape} of values "
-            "that nobody saw. Use sensitivity() to see how much the conclusions depend on it."
+            "that nobody saw"
+        )
+        if all(k in fixed for k in current):
+            basis = "The current outcome's coefficient is assumed, and not estimated"
+        return f"{basis}. Use sensitivity() to see how much the conclusions depend on it."
+    if "gaps" in fitted and spec.hazards["gaps"].lags:
+        return (
+            "The model assumes that missing a visit depends on earlier outcomes alone. That is "
+            "missing at random, except after a gap, where the outcome before is unseen."
         )
     return "The model assumes that outcomes are missing at random."

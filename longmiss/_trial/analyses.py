@@ -12,7 +12,7 @@ from .._exceptions import listing, show
 from .._imputation.restrictions import RESTRICTIONS
 from .._options import check_option
 from .._reference.strategies import STRATEGIES
-from . import imputing, models, words
+from . import imputing, models, selection, words
 from .finding import HYPOTHESIS, Analysis, Finding, Options, Task
 from .setting import Setting
 
@@ -60,9 +60,9 @@ METHODS = {
     ),
     "selection": Method(
         "Selection model",
-        models.selection,
-        [*chain(*models.SELECTION_KEYS), "current_per_sd", "fallback", *_DIFFERENCES],
-        models.selection_model,
+        selection.analyse,
+        [*chain(*selection.KEYS), "current_per_sd", "fallback", *_DIFFERENCES],
+        selection.model_of,
         {"fit_method": ("sem", "ml"), "imputation": _DRAWS, "cov_type": ("louis", "oim", "robust")},
     ),
     "shared-parameter": Method(

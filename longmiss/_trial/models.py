@@ -4,14 +4,11 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from .._exceptions import DataError, counted
+from .._exceptions import DataError
 from .._gee.model import WeightedGEE
 from .._mmrm.fit import DF_METHODS
 from .._mmrm.model import MMRM
 from .._report.journal import in_words
-from .._selection.model import DiggleKenward
 from .._shared_parameter.model import SharedParameter
 from . import words
 from .finding import HYPOTHESIS, Finding, Task, check_converged, least_squares_means
@@ -19,8 +16,7 @@ from .finding import HYPOTHESIS, Finding, Task, check_converged, least_squares_m
 # The trial gives these, or they belong to a model that has no visits.
 _TAKEN = {"self", "data", "subject", "time", "visits", "arm", "reference", "events", "eval_env"}
 _TAKEN |= {"formula", "rng", "n_jobs", "progress", "event_time", "event", "knots"}
-_CURRENT = "dropout.current"
-_MAR = "Missing at random"
+MAR = "Missing at random"
 
 
 def arguments(function: Callable[..., Any], *others: str) -> list[str]:
@@ -38,7 +34,6 @@ def option(task: Task, function: Callable[..., Any], name: str) -> Any:
 
 
 MMRM_KEYS = arguments(MMRM.from_formula), arguments(MMRM.fit)
-SELECTION_KEYS = arguments(DiggleKenward.from_formula), arguments(DiggleKenward.fit)
 SHARED_KEYS = arguments(SharedParameter.from_formula, "baseline"), arguments(SharedParameter.fit)
 GEE_KEYS = arguments(WeightedGEE.from_formula)
 
@@ -69,7 +64,7 @@ def mmrm(task: Task) -> Finding:
     res, how = _fitted_mmrm(task)
     if len(task.setting.attended) == 1:
         how = f"an analysis of covariance with {words.terms(task.setting, task.formula)}"
-    return Finding(assumption=_MAR, how=how, **least_squares_means(task, res))
+    return Finding(assumption=MAR, how=how, **least_squares_means(task, res))
 
 
 def subgroups(task: Task) -> Finding:
@@ -83,86 +78,12 @@ def subgroups(task: Task) -> Finding:
     )
     columns = in_words(words.label(setting, name) for name in found.tests["subgroup"].unique())
     how += f". For {columns} in turn, the factor was added with its interactions"
-    return Finding(found, _MAR, how, analysed=setting.count(res._sample.panel.subjects))
+    return Finding(found, MAR, how, analysed=setting.count(res._sample.panel.subjects))
 
 
-def _check_two_visits(task: Task) -> None:
+def check_two_visits(task: Task) -> None:
     if len(task.setting.attended) < 2:
         raise DataError("It models leaving between visits, and only one visit has outcomes.")
-
-
-def selection_model(task: Task) -> Any:
-    model = task.model(DiggleKenward, SELECTION_KEYS[0])
-    if "current_per_sd" in task.options and _CURRENT not in model.exog_names:
-        raise ValueError("current_per_sd needs the term current in dropout=.")
-    if "current_per_sd" in task.options and _CURRENT in (task.options.get("fixed") or {}):
-        raise ValueError(f"current_per_sd and fixed= both set {_CURRENT}. Give one.")
-    return model
-
-
-def selection(task: Task) -> Finding:
-    _check_two_visits(task)
-    model, setting, given = selection_model(task), task.setting, task.pick(SELECTION_KEYS[1])
-    fixed, held = dict(given.pop("fixed", None) or {}), ""
-    is_t, gaps = task.options.get("distribution") == "t", task.options.get("gaps")
-    if (per_sd := task.options.get("current_per_sd")) is not None:
-        at_random = check_converged(model.fit("ml", fixed={**fixed, _CURRENT: 0}, rng=task.seed))
-        sd = at_random.sensitivity([0]).conditional_sd
-        fixed[_CURRENT], unit = per_sd / sd, "scale" if is_t else "SD"
-        held = (
-            f"one conditional {unit} ({sd:.3g}) higher multiplies the odds of leaving by "
-            f"{np.exp(per_sd):.2f}"
-        )
-    elif _CURRENT in fixed:
-        held = f"one unit higher multiplies the odds of leaving by {np.exp(fixed[_CURRENT]):.3g}"
-    res = check_converged(model.fit(**given, fixed=fixed or None, rng=task.seed, progress=False))
-    dropout = option(task, DiggleKenward.from_formula, "dropout")
-    shown = f"as far as {'the t distribution' if is_t else 'normality'} shows"
-    assumption = f"Not at random: leaving depends on the unobserved outcome, {shown}"
-    if "current" not in words.read_formula(setting, dropout, "dropout").columns:
-        assumption = _MAR
-    elif held:
-        assumption = (
-            f"Not at random: an unobserved outcome that is {held}" if fixed[_CURRENT] else _MAR
-        )
-    uses_current = gaps and "current" in words.read_formula(setting, gaps, "gaps").columns
-    if uses_current and fixed.get("gaps.current") != 0:
-        first = "Not at random: " if assumption == _MAR else f"{assumption}; "
-        assumption = f"{first}missing a visit and coming back depends on the unobserved outcome"
-    covariance = option(task, DiggleKenward.from_formula, "cov_struct")
-    is_ml = option(task, DiggleKenward.fit, "fit_method") == "ml"
-    how = (
-        f"a Diggle-Kenward selection model with {task.mean_in_words} and "
-        f"{words.covariance(setting, covariance, task.options)}, fitted by "
-        f"{'maximum likelihood' if is_ml else 'stochastic EM'}. The log-odds of leaving depended "
-        f"on {words.terms(setting, dropout, 'dropout')}"
-    )
-    if fixed:
-        how += f", with {in_words(_held(name, value) for name, value in fixed.items())}"
-    how += _extensions(task, res)
-    return Finding(assumption=assumption, how=how, **least_squares_means(task, res))
-
-
-def _extensions(task: Task, res: Any) -> str:
-    """Further sentences on a selection model."""
-    setting, said = task.setting, [""]
-    if (gaps := task.options.get("gaps")) is not None:
-        terms = words.terms(setting, gaps, "gaps")
-        said.append(f"Those of missing a visit and coming back depended on {terms}")
-    if (censored := task.options.get("censored")) is not None:
-        said.append(
-            f"Leaving was taken as censoring for {counted(res.n_censored, 'subject')}, marked by "
-            f"{words.label(setting, censored)}"
-        )
-    if task.options.get("distribution") == "t":
-        df = f"{round(res.params['cov.df'], 1):,g}"
-        said.append(f"The outcomes were multivariate t, on {df} degrees of freedom")
-    return ". ".join(said)
-
-
-def _held(name: str, value: float) -> str:
-    what = "the unobserved outcome's coefficient" if name == _CURRENT else name
-    return f"{what} fixed at {value:.3g}"
 
 
 def shared_model(task: Task) -> Any:
@@ -170,7 +91,7 @@ def shared_model(task: Task) -> Any:
 
 
 def shared_parameter(task: Task) -> Finding:
-    _check_two_visits(task)
+    check_two_visits(task)
     res, setting = (
         check_converged(shared_model(task).fit(**task.pick(SHARED_KEYS[1]))),
         task.setting,
@@ -192,7 +113,7 @@ def shared_parameter(task: Task) -> Finding:
     )
     assumption = f"Not at random: leaving depends on {link}"
     if fixed := task.options.get("fixed"):
-        held = in_words(_held(name, value) for name, value in fixed.items())
+        held = in_words(f"{name} fixed at {value:.3g}" for name, value in fixed.items())
         how, assumption = f"{how}, with {held}", f"{assumption}, with {held}"
     return Finding(assumption=assumption, how=how, **least_squares_means(task, res))
 
@@ -207,7 +128,7 @@ def gee_model(task: Task) -> Any:
 
 
 def weighted_gee(task: Task) -> Finding:
-    _check_two_visits(task)
+    check_two_visits(task)
     res, setting = check_converged(gee_model(task).fit()), task.setting
     dropout, augment = (
         option(task, WeightedGEE.from_formula, "dropout"),
@@ -218,7 +139,7 @@ def weighted_gee(task: Task) -> Finding:
         "probability of "
         f"remaining, from a logistic model with {words.terms(setting, dropout, 'dropout')}"
     )
-    assumption = f"{_MAR}, with a correct model of dropout"
+    assumption = f"{MAR}, with a correct model of dropout"
     if augment is not None:
         how += (
             ". Regressions on the earlier outcomes and on "

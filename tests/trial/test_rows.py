@@ -274,6 +274,7 @@ def test_reference_based_imputation_falls_back_too():
     assert "compound-symmetric" in str(trial.summary())
 
 
+@pytest.mark.thorough
 def test_a_selection_row_takes_and_describes_tails_censoring_and_gaps():
     data = changes(gaps=0.15).assign(ended=lambda d: d.id % 4 == 0)
     options = {"distribution": "t", "censored": "ended", "gaps": "current", "dropout": "previous"}
@@ -284,7 +285,16 @@ def test_a_selection_row_takes_and_describes_tails_censoring_and_gaps():
     assert trial.table.assumption[0].startswith("Not at random: missing a visit and coming back")
     assert "coming back depended on the outcome at that visit" in text
     assert f"censoring for {res.n_censored} subjects, marked by ended" in text
-    assert "multivariate t, on" in text
+    assert "multivariate t, with degrees of freedom estimated at" in text
+    entry = {
+        "method": "selection",
+        "fit_method": "ml",
+        "dropout": "1",
+        "gaps": "I(current - previous)",
+    }
+    held = analyse(data, entry | {"fixed": {"gaps.I(current - previous)": 0}})
+    assert held.table.assumption[0].startswith("Missing at random")
+    assert "leaving were constant. The log-odds of missing" in " ".join(str(held.summary()).split())
 
 
 def test_subjects_without_a_covariate_are_left_out_of_every_analysis_with_a_warning():

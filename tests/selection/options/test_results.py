@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from longmiss import DataError
+from longmiss import DataError, DiggleKenward
 from tests.selection.options.support import ALL, GAPS, troubled
 from tests.selection.support import ar1, long, model, wide
+from tests.support import dataset
 
 DATA = troubled()
 
@@ -18,6 +19,12 @@ DATA = troubled()
 @pytest.fixture(scope="module")
 def res():
     return model(DATA, **ALL).fit("ml")
+
+
+def armd(**options):
+    data = dataset("armd").assign(ended=lambda d: d.subject % 4 == 0)
+    formula, layout = "visual ~ baseline + arm * C(week)", {"subject": "subject", "time": "week"}
+    return DiggleKenward.from_formula(formula, data, **layout, distribution="t", **options)
 
 
 def prose(res):
@@ -36,7 +43,7 @@ def test_names_counts_and_summary(res):
     assert (
         f"{res.n_dropouts} left, {censored} censored by 'ended' and {(~early).sum()} comp" in text
     )
-    assert f"not the SD, which is {np.sqrt(df / (df - 2)):.3g} times" in text
+    assert f"not the SD, which is {np.sqrt(df / (df - 2)):.3f} times" in text
     assert "Gaps model: previous + current" in text
     assert "missing at random" not in text
     assert_allclose(res.outcome_cov, ar1(res.params["cov.sigma"], res.params["cov.rho"], 4))
@@ -54,6 +61,46 @@ def test_light_tails_reach_the_upper_bound_and_the_summary_says_so():
     assert res.bse.isna().tolist() == (res.params.index == "cov.df").tolist()
     assert "cov.df at its upper bound, 1,000" in prose(res)
     assert res.compare_lr_test(normal) == (0, 1, 1)
+
+
+def test_degrees_of_freedom_are_pooled_and_bounded_as_their_inverse():
+    data = troubled(150, 2, df=40.0)
+    data = data.assign(x=data.x.where(data.id % 4 > 0))
+    options = {"distribution": "t", "dropout": "previous"}
+    res = model(data, **options).fit("ml", n_imputations=4, rng=1)
+    fits = [model(frame, **options).fit("ml") for frame in res.imputations]
+    df, errors = np.array([[fit.params["cov.df"], fit.bse["cov.df"]] for fit in fits]).T
+    tail = np.mean(1 / df)
+    error = np.sqrt(np.nanmean((errors / df**2) ** 2) + 1.25 * np.var(1 / df, ddof=1))
+    row = res.summary_frame().loc["cov.df"]
+    assert (row.estimate, row.std_err) == pytest.approx((1 / tail, error / tail**2), rel=1e-3)
+    assert row.lower == pytest.approx(1 / (tail + stats.t.ppf(0.975, row.df) * error), rel=1e-3)
+    assert row.upper == 1000
+
+
+def test_tied_outcomes_that_take_the_scale_away_are_named():
+    data = DATA.assign(y=np.round((DATA.y - 1) / 4))
+    with pytest.warns(ConvergenceWarning, match="scale matrix collapsed.* tied"):
+        res = model(data, "y ~ 1", dropout="1", distribution="t").fit("ml")
+    assert not res.converged
+
+
+@pytest.mark.thorough
+def test_a_higher_likelihood_far_out_in_the_tails_is_not_overlooked():
+    """With eight subjects' gaps, the likelihood has a peak near 0, and a higher one far out."""
+    fitted = armd(cov_struct="cs", gaps=GAPS)
+    with pytest.warns(ConvergenceWarning, match=r"second peak.* gaps\.current = 0\.5"):
+        res = fitted.fit("ml")
+    assert res.llf > fitted.fit("ml", fixed={"gaps.current": -0.05}).llf + 0.5
+
+
+@pytest.mark.thorough
+def test_a_sharp_saddle_in_the_covariance_does_not_feign_separation():
+    fitted = armd(cov_struct="ar1h", re_formula="1 + week", censored="ended")
+    with pytest.warns(ConvergenceWarning, match="second peak"):
+        res = fitted.fit("ml")
+    assert (res.converged, res.separated) == (True, False)
+    assert res.params["dropout.current"] == pytest.approx(0.2, abs=0.01)
 
 
 def test_tails_without_a_mean_warn():
@@ -93,10 +140,10 @@ def test_mechanisms_with_imputed_covariates_are_wald_tests():
 @pytest.mark.parametrize("param", ["dropout.current", "gaps.current"])
 def test_sensitivity_equals_fixing_the_coefficient(param):
     fixed = {"gaps.previous": 0.1}
-    fit = model(DATA, **ALL, dropout="previous").fit("ml", fixed=fixed)
+    fit = model(DATA, **{**ALL, "gaps": "previous"}, dropout="previous").fit("ml", fixed=fixed)
     found = fit.sensitivity([0.7], param=param).fit_at(0.7)
-    dropout = "previous + current" if param == "dropout.current" else "previous"
-    own = model(DATA, **ALL, dropout=dropout).fit("ml", fixed={**fixed, param: 0.7})
+    options = {**ALL, "dropout": "previous", "gaps": "previous", param.split(".")[0]: GAPS}
+    own = model(DATA, **options).fit("ml", fixed={**fixed, param: 0.7})
     assert_allclose(found.summary_frame().iloc[:, :2], own.summary_frame().iloc[:, :2], atol=2e-4)
 
 
@@ -134,8 +181,10 @@ def test_likelihood_ratios(res):
     )
     at_random = model(DATA, **{**ALL, "gaps": "1"}).fit("ml")
     assert res.compare_lr_test(at_random)[::2] == pytest.approx((2 * (res.llf - at_random.llf), 2))
-    with pytest.raises(ValueError, match="t outcomes, so it is not nested"):
+    with pytest.raises(ValueError, match="not nested in this fit, whose outcomes are normal"):
         normal.compare_lr_test(at_random)
+    with pytest.raises(ValueError, match=r"t with cov\.df fixed at 12"):
+        res.model.fit("ml", fixed={"cov.df": 12}).compare_lr_test(normal)
     for change, message in {
         "gaps": "Only one of the fits has gaps=",
         "censored": "censored=",
@@ -165,7 +214,7 @@ def test_plots(res):
 def test_a_separable_model_for_gaps_takes_the_prior_and_says_so():
     has_gap = DATA.y.isna() & DATA.groupby("id").y.bfill().notna()
     data = DATA.assign(marked=has_gap.groupby(DATA.id).transform("any") * 1.0)
-    with pytest.warns(ConvergenceWarning, match="dropout or gaps model .* miss a visit"):
+    with pytest.warns(ConvergenceWarning, match="the gaps model .* have a gap"):
         res = model(data, gaps="marked").fit("ml")
     assert (res.separated, res.prior, res.converged) == (True, 2.5, True)
     assert "standardised dropout and gaps coefficients" in prose(res)
