@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeAlias, TypeVar
 
@@ -92,7 +93,8 @@ def parallel_map(
             from joblib import Parallel, delayed
             from joblib.parallel import get_active_backend
 
-            calls = (delayed(function)(*task) for task in tasks)
+            # Dask would store a large argument on one worker, and lose it if that worker died.
+            calls = (delayed(partial(function, *task))() for task in tasks)
             # The multiprocessing backend gives its results only all at once.
             streams = getattr(get_active_backend()[0], "supports_return_generator", False)
             finished = Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")(calls)

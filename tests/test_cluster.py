@@ -4,15 +4,19 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pandas as pd
 import pytest
 
 import longmiss
+from longmiss._execution import parallel_map
 from longmiss.simulation import SelectionDesign, run_study
+from tests.trial.support import analyse, changes
 
 pytestmark = pytest.mark.thorough
 
@@ -30,10 +34,6 @@ def client():
         distributed.Client(cluster) as client,
     ):
         yield client
-
-
-def tasks_done(client):
-    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
 def imputations(n_jobs, **options):
@@ -55,49 +55,75 @@ def resampling(method):
     return run
 
 
-def study(n_jobs, before=lambda: None):
+def study(n_jobs):
     def analyze(data, rng):
-        before()
         return longmiss.MMRM.from_formula("y ~ x", data, **LAYOUT, cov_struct="ar1").fit()
 
     return run_study(SelectionDesign(40), analyze, n_replicates=12, rng=1, n_jobs=n_jobs).replicates
 
 
+def refits(table_of):
+    def run(n_jobs):
+        model = longmiss.DiggleKenward.from_formula("y ~ x", SelectionDesign(200)(1), **LAYOUT)
+        return table_of(model.fit("ml", n_jobs=n_jobs))
+
+    return run
+
+
+def trial(n_jobs):
+    analyses = [
+        {"method": "mmrm"},
+        {"method": "reference", "strategy": "jr"},
+        {"method": "selection", "current_per_sd": 1},
+        {"method": "pattern-mixture", "n_imputations": 3},
+    ]
+    return analyse(changes(), *analyses, n_jobs=n_jobs).table
+
+
 WORK = {
     "imputations": partial(imputations, method="ml", cov_type="louis"),
     "chains": imputations,
+    "sensitivity": refits(lambda res: res.sensitivity([-0.1, 0, 0.3, 0.4]).table),
+    "covariances": refits(lambda res: res.compare_covariances(["ar1", "ar1h", "toep"])),
+    "mechanisms": refits(lambda res: res.compare_mechanisms()),
     "jackknife": resampling("conditional_mean"),
     "bootstrap": resampling("multiple"),
     "study": study,
+    "trial": trial,
 }
 
 
+@contextmanager
+def one_death(client, mark):
+    """The first worker that is about to hand in a result is killed."""
+    from distributed import WorkerPlugin
+
+    class Killer(WorkerPlugin):
+        def transition(self, key, start, finish, **details):
+            if (start, finish) == ("executing", "memory"):
+                with suppress(FileExistsError):
+                    mark.touch(exist_ok=False)
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+    workers = set(client.run(os.getpid).values())
+    client.register_plugin(Killer(), name="killer")
+    yield
+    client.wait_for_workers(2)
+    client.unregister_worker_plugin("killer")
+    assert len(workers - set(client.run(os.getpid).values())) == 1
+
+
 @pytest.mark.parametrize("name", WORK)
-def test_a_cluster_gives_the_serial_results(client, name):
-    before = tasks_done(client)
-    with joblib.parallel_config(backend="dask"):
+def test_a_cluster_gives_the_serial_results_though_a_worker_dies(client, name, tmp_path):
+    with one_death(client, tmp_path / "killed"), joblib.parallel_config(backend="dask"):
         remote = WORK[name](n_jobs=-1)
-    assert tasks_done(client) > before
     pd.testing.assert_frame_equal(remote, WORK[name](n_jobs=1), rtol=1e-10)
 
 
-def test_a_worker_may_die_on_the_way(client, tmp_path):
-    mark, parent = tmp_path / "killed", os.getpid()
-
-    def die_once():
-        assert os.getpid() != parent
-        try:
-            mark.touch(exist_ok=False)
-        except FileExistsError:
-            return
-        os.kill(os.getpid(), signal.SIGKILL)
-
-    workers = set(client.run(os.getpid).values())
-    with joblib.parallel_config(backend="dask"):
-        remote = study(-1, die_once)
-    client.wait_for_workers(2)
-    assert len(workers - set(client.run(os.getpid).values())) == 1
-    pd.testing.assert_frame_equal(remote, study(1), rtol=1e-10)
+def test_a_large_argument_outlives_its_worker(client, tmp_path):
+    tasks = [(np.full(10_000, k),) for k in range(6)]
+    with one_death(client, tmp_path / "killed"), joblib.parallel_config(backend="dask"):
+        assert parallel_map(np.mean, tasks, n_jobs=-1) == list(range(6))
 
 
 STUDY = "simulation.run_study(design, lambda data, rng: model.fit('ml'), n_replicates=10**7"

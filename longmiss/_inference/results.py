@@ -83,7 +83,8 @@ class RegressionResults(ABC):
         kinds = self._blocks.kinds
         for column, sign in (("lower", -1), ("upper", 1)):
             table[column] = _within_range(each.estimate, sign * margin, kinds)
-        table.loc[np.isin(kinds, ["sd", "decay", "df"]), ["t", "p_value"]] = np.nan
+        for column in ("t", "p_value"):
+            table[column] = np.where(np.isin(kinds, ["sd", "decay", "df"]), np.nan, table[column])
         return table
 
     def t_test(self, r_matrix: Any) -> Any:

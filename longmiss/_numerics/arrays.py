@@ -1,7 +1,5 @@
 """Products and reshapings of arrays that may have leading batch axes."""
 
-import numpy as np
-
 from .._typing import Array
 
 
@@ -29,4 +27,5 @@ def gram(left: Array, right: Array) -> Array:
     if left.shape[2] > left.shape[1]:
         both = left @ right
         return (both @ transpose(both)).sum(axis=0)
-    return np.tensordot(left @ (right @ transpose(right)), left, axes=([0, 2], [0, 2]))
+    across = transpose(left)
+    return merge(across, -3).T @ merge(right @ transpose(right) @ across, -3)

@@ -24,6 +24,7 @@ from .rules import Rule
 from .student import Tails
 
 _FAR = 6.0  # a t's curves steepen outwards, so they are judged this far beyond the mean of z'z
+_NEAR_MODE = 0.25  # in SDs: the length of the last step
 _ENTRIES = 300_000  # numbers that are worked on at once: few enough to stay in the cache
 
 
@@ -106,20 +107,19 @@ class Integrand:
 
 def find_mode(level: Array, slope: Array) -> Array:
     """Near enough. Newton steps, shortened to the length at which they are sure to climb."""
-    size = slope.shape[2]
-    mode = np.zeros((len(level), size))
+    size, across = slope.shape[2], transpose(slope)
+    mode, level = np.zeros((len(level), size, 1)), level[..., None]
     for _ in range(100):
         miss = special.expit(-level)
-        gradient = np.einsum("nr,nrd->nd", miss, slope) - mode
-        curve = np.einsum("nrd,nre->nde", slope * (miss * (1 - miss))[..., None], slope)
-        if size == 1:
-            step = gradient / (1 + curve[:, 0])
-        else:
-            step = np.linalg.solve(curve + np.eye(size), gradient[..., None])[..., 0]
-        change = np.einsum("nrd,nd->nr", slope, step)
+        gradient = across @ miss - mode
+        curve = across @ (slope * (miss - miss**2))
+        step = (
+            gradient / (1 + curve) if size == 1 else np.linalg.solve(curve + np.eye(size), gradient)
+        )
+        change = product(slope, step)
         largest = np.abs(change).max(axis=1, keepdims=True) + 1e-12
         length = np.log1p(largest) / largest
         mode, level = mode + length * step, level + length * change
-        if np.abs(step).max() < 0.1:
+        if np.abs(step).max() < _NEAR_MODE:
             break
-    return mode
+    return mode[..., 0]

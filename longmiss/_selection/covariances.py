@@ -15,8 +15,8 @@ from .._inference.estimates import criteria
 from .._options import as_list, check_option
 from .._typing import Array
 from ..cov_struct import Visits
-from .fit import Fit
-from .ml import fit_ml
+from .fit import Fit, Settings
+from .ml import fit_ml, refit_each
 from .parameters import Parameters
 from .problem import Problem
 from .search import student_fit
@@ -64,16 +64,14 @@ def compare_covariances(fit: Fit, structs: Any) -> pd.DataFrame:
         wanted = as_list(structs)
         if not wanted or isinstance(structs, Mapping):
             raise ValueError("structs must list at least one covariance, as in ['ar1', 'us'].")
-    rows = {}
-    for struct in wanted:
-        try:
-            covariance = own if struct is own else _covariance(fit.spec, struct)
-            name = struct if isinstance(struct, str) else _label(covariance)
-            refit = _refit(fit, covariance)
-        except DataError as error:
+    tasks, rows = [(fit, struct) for struct in wanted], {}
+    refits = refit_each(_refit, tasks, fit.settings.for_refits(), fit.spec.imputed)
+    for struct, refit in zip(wanted, refits, strict=True):
+        if isinstance(refit, DataError):
             if structs is None:
                 continue
-            raise DataError(f"Under the covariance {struct!r}: {error}") from None
+            raise DataError(f"Under the covariance {struct!r}: {refit}")
+        name = struct if isinstance(struct, str) else _label(refit.spec.measurement.covariance)
         if name in rows:
             raise ValueError(f"structs names {name!r} twice.")
         if not refit.converged or refit.separated > fit.separated:
@@ -107,11 +105,14 @@ def _under(fit: Fit, covariance: Covariance) -> tuple[SelectionSpec, Parameters]
     return spec, Parameters.of(spec, held)
 
 
-def _refit(fit: Fit, covariance: Covariance) -> Fit:
+def _refit(fit: Fit, struct: Any, settings: Settings) -> Fit | DataError:
     own = fit.spec.measurement.covariance
-    if covariance is own:
+    if isinstance(struct, Covariance):
         return fit.maximum
-    refit = fit_ml(*_under(fit, covariance), fit.settings.for_refits())
+    try:
+        refit = fit_ml(*_under(fit, _covariance(fit.spec, struct)), settings)
+    except DataError as error:
+        return error
     freed = [name for k in fit.parameters.fixed if (name := fit.spec.names[k]) in own.names]
     if not freed:
         return refit

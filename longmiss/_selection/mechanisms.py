@@ -10,7 +10,7 @@ from .._exceptions import DataError, listing, warn_fit
 from .._inference.tables import f_p_value
 from .._numerics.basis import independent_columns, triangle
 from .fit import Fit
-from .ml import fit_ml
+from .ml import fit_ml, refit_each
 from .parameters import Parameters
 from .specification import SelectionSpec
 
@@ -22,7 +22,8 @@ def compare_mechanisms(fit: Fit) -> pd.DataFrame:
     fixed = released(fit, spec, lags)
     banned_lags = {"MCAR": lags, "MAR": (0,), "MNAR": ()}
     settings = replace(fit.settings, cov_type="oim")
-    fits = [fit_ml(spec, Parameters.of(spec, fixed, k), settings) for k in banned_lags.values()]
+    tasks = [(spec, Parameters.of(spec, fixed, without)) for without in banned_lags.values()]
+    fits = refit_each(fit_ml, tasks, settings, spec.imputed)
     rows, above, banned = {}, None, lags
     for (name, without), this in zip(banned_lags.items(), _under_one_prior(fits), strict=True):
         for message in this.warnings:

@@ -1,11 +1,13 @@
 """The fit by maximum likelihood."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._dropout.prior import AUTO_SD
-from .._execution import parallel_map
+from .._execution import Result, parallel_map
 from .._numerics.newton import covariance_at
 from .._typing import Array
 from .fit import (
@@ -21,7 +23,7 @@ from .fit import (
 )
 from .parameters import Parameters
 from .problem import Problem, make_problems
-from .search import Peak, approach, explore, mar_start, polish
+from .search import Peak, ahead, approach, explore, mar_start, polish
 from .specification import SelectionSpec
 
 
@@ -48,6 +50,15 @@ def fit_ml(
     return replace(fit, separated=True, warnings=[message, *fit.warnings])
 
 
+def refit_each(
+    function: Callable[..., Result], tasks: list[tuple[Any, ...]], settings: Settings, imputed: bool
+) -> list[Result]:
+    """``function(*task, settings)`` for each task. The workers get those, or their imputations."""
+    inner = settings if imputed else replace(settings, n_jobs=1)
+    n_jobs = 1 if imputed else settings.n_jobs
+    return parallel_map(function, [(*task, inner) for task in tasks], n_jobs=n_jobs)
+
+
 def _fit(
     spec: SelectionSpec, parameters: Parameters, settings: Settings, starts: Array | None
 ) -> Fit:
@@ -56,10 +67,15 @@ def _fit(
         found = explore(problems[0], mar_start(problems[0]))
         rivals, steps = peak_warnings(problems[0], found), found[0].iterations
         # Another imputation may rank the peaks otherwise.
-        choices = [[found[0].x]] + [[peak.x for peak in found]] * (len(problems) - 1)
+        choices = [[ahead(problems[0], found[0])]] + [[peak.x for peak in found]] * (
+            len(problems) - 1
+        )
     else:
         choices = [[start] for start in starts]
-    tasks = [(problem, choices[m], settings) for m, problem in enumerate(problems)]
+    tasks = [
+        (problem, choices[m], settings, starts is None and m == 0)
+        for m, problem in enumerate(problems)
+    ]
     progress = settings.progress if spec.imputed else False
     ends = parallel_map(
         _climb, tasks, n_jobs=settings.n_jobs, progress=progress, label="Imputations"
@@ -86,9 +102,15 @@ def _fit(
     )
 
 
-def _climb(problem: Problem, starts: list[Array], settings: Settings) -> tuple[Peak, list[str]]:
-    ends = [approach(problem, start) for start in starts]
-    peak = polish(problem, max(ends, key=lambda end: float(end.point.value)))
+def _climb(
+    problem: Problem, starts: list[Array], settings: Settings, is_near: bool
+) -> tuple[Peak, list[str]]:
+    near, steps = starts[0], 0
+    if not is_near:
+        ends = [approach(problem, start) for start in starts]
+        best = max(ends, key=lambda end: float(end.point.value))
+        near, steps = ahead(problem, best), best.iterations
+    peak = polish(problem, near, steps)
     if not peak.converged:
         return replace(peak, cov=_what_holds(problem, peak)), _failure(problem, peak)
     warnings = quadrature_warnings(peak.error)

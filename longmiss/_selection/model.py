@@ -58,7 +58,7 @@ class DiggleKenward(FormulaModel):
             raise TypeError("Make the model with DiggleKenward.from_formula(formula, data, ...).")
         self._spec, self._mean = spec, spec.measurement.mean
         spec.check_names()
-        parameters = Parameters.of(spec)
+        parameters = self._free
         make_problems(spec, parameters)
         self._warnings = aliasing_warnings(
             parameters.outcome.null, spec.measurement.mean.design.names
@@ -67,7 +67,9 @@ class DiggleKenward(FormulaModel):
             warn(message)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_whole"}
+        return {
+            key: value for key, value in self.__dict__.items() if key not in ("_whole", "_free")
+        }
 
     @classmethod
     def from_formula(
@@ -175,6 +177,10 @@ class DiggleKenward(FormulaModel):
         return self._spec.names
 
     @cached_property
+    def _free(self) -> Parameters:
+        return Parameters.of(self._spec)
+
+    @cached_property
     def _whole(self) -> Problem:
         return make_problems(self._spec, Parameters.of(self._spec, keep_hazard=True))[0]
 
@@ -264,8 +270,8 @@ class DiggleKenward(FormulaModel):
         rng : int or numpy.random.Generator, optional
             The seed. The results record it as ``seed``.
         n_jobs : int
-            Processes, through joblib, for the work that each imputation needs on its own. The
-            results do not depend on it.
+            Processes, through joblib, for each imputation's work and for later refits, such as
+            those of ``sensitivity``. The results do not depend on it.
         progress : bool, optional
             Whether to show a progress bar. By default, on a terminal or in a notebook.
 
@@ -305,7 +311,7 @@ class DiggleKenward(FormulaModel):
         )
         held = read_fixed(fixed, self.exog_names)
         spec = self._imputed(imputation, n_imputations, settings.seed)
-        parameters = Parameters.of(spec, held)
+        parameters = self._free if spec is self._spec and not held else Parameters.of(spec, held)
         if method == "sem":
             fit = fit_sem(spec, parameters, settings, length)
         else:

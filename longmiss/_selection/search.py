@@ -10,7 +10,7 @@ from .._gaussian.likelihood import Factored
 from .._gaussian.outcome import climb, is_degenerate
 from .._numerics.basis import flat_directions
 from .._numerics.logistic import Logistic, finite_start
-from .._numerics.newton import Maximum, covariance_at, is_definite, maximize, without
+from .._numerics.newton import Maximum, covariance_at, is_definite, maximize, newton_step, without
 from .._numerics.quadrature import FINE, rough
 from .._typing import Array
 from .likelihood import Likelihood
@@ -162,14 +162,24 @@ def held_at(problem: Problem, point: Likelihood) -> Array:
     return held
 
 
-def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
-    """Finish a climb with exact integrals, and judge its end by gradient and Hessian."""
+def ahead(problem: Problem, end: Maximum[Likelihood]) -> Array:
+    """Where a rough climb's next step would go, if that is a short one onto a peak."""
+    limits = problem.parameters.limits
+    step = newton_step(end.point, end.x, limits)[0]
+    is_short = end.decrement < _NEAR and np.abs(step).max(initial=0.0) < 0.05
+    moved = limits.move(end.x, step) if is_short else end.x
+    theta = problem.parameters.split(moved)[1]
+    return moved if Factored(problem.parameters.outcome.covariance, theta, []).valid else end.x
+
+
+def polish(problem: Problem, near: Array, steps: int) -> Peak:
+    """Finish a climb of ``steps`` with exact integrals. Gradient and Hessian judge its end."""
     parameters = problem.parameters
     evaluate = partial(Likelihood, problem, integrate=FINE)
     bounded = parameters.prior is not None
-    lost = not bounded and _near_the_bound(parameters, near.x)
+    lost = not bounded and _near_the_bound(parameters, near)
     best = maximize(
-        evaluate, near.x, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
+        evaluate, near, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
     )
     point, held = best.point, held_at(problem, best.point)
     cov, definite = covariance_at(point.information, held)
@@ -181,7 +191,7 @@ def polish(problem: Problem, near: Maximum[Likelihood]) -> Peak:
         and not separated
         and not is_degenerate(parameters.outcome.covariance, theta)
     )
-    iterations, (value, error) = near.iterations + best.iterations, point.exact()
+    iterations, (value, error) = steps + best.iterations, point.exact()
     return Peak(
         best.x,
         value,

@@ -16,10 +16,11 @@ from .._inference.hypotheses import read_hypothesis
 from .._inference.tables import t_table
 from .._options import as_list, check_alpha, check_number
 from .._typing import Array
-from .fit import Fit
+from .fit import Fit, Settings
 from .mechanisms import check_dropout
-from .ml import fit_ml
+from .ml import fit_ml, refit_each
 from .parameters import Parameters
+from .specification import SelectionSpec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,14 +89,8 @@ class SensitivityResults:
         natural[:, self._position] = self._estimate = float(natural[0, self._position])
         self.conditional_sd = conditional_sd(fit.matrices)
         grid = self._default_grid(block, place) if values is None else _checked(values)
-        parameters = self._parameters(self._estimate)
-        self._start = np.array([parameters.working(each) for each in natural[1:]])
-        self._fits: dict[float, Fit] = {}
-        with progress_bar(fit.settings.progress, "Refits", len(grid)) as bar:
-            for value in sorted(grid, key=lambda value: abs(value - self._estimate)):
-                self._fits[value] = self._refit(value)
-                bar.update(1)
-        self._fits = dict(sorted(self._fits.items()))
+        self._refitter = _Refitter(spec, self._fixed, self._position, natural[1:])
+        self._fits = self._along(grid)
         self._report()
         free = [n for n in current if n != param and spec.names.index(n) not in self._fixed]
         if param in current and free:
@@ -115,19 +110,19 @@ class SensitivityResults:
         grid = unit * step * np.arange(np.floor(low / step), np.ceil(high / step) + 1)
         return sorted({*grid.tolist(), self._estimate})
 
-    def _parameters(self, value: float) -> Parameters:
-        return Parameters.of(self._spec, {**self._fixed, self._position: value})
+    def _along(self, grid: list[float]) -> dict[float, Fit]:
+        """Upwards and downwards from the estimate, which two workers can do side by side."""
+        settings, refitter = self._fit.settings.for_refits(), self._refitter
+        above = [value for value in grid if value >= self._estimate]
+        sides = [side for side in (above, grid[: len(grid) - len(above)][::-1]) if side]
+        with progress_bar(settings.progress, "Refits", len(grid)) as bar:
+            here = settings.n_jobs == 1 or self._spec.imputed
+            tasks = [(side, bar if here else None) for side in sides]
+            sweeps = refit_each(refitter.sweep, tasks, settings, self._spec.imputed)
+        return dict(sorted(pair for sweep in sweeps for pair in sweep.items()))
 
     def _refit(self, value: float) -> Fit:
-        """From the nearest fit. Working coefficients change little along the grid."""
-        starts = {self._estimate: self._start}
-        starts.update({at: fit.points for at, fit in self._fits.items() if fit.converged})
-        return fit_ml(
-            self._spec,
-            self._parameters(value),
-            replace(self._fit.settings.for_refits(), progress=False),
-            starts[min(starts, key=lambda at: abs(at - value))],
-        )
+        return self._refitter.at(value, self._fits, self._fit.settings.for_refits())
 
     def _report(self) -> None:
         tables = []
@@ -230,6 +225,35 @@ class SensitivityResults:
         wide = self.table.pivot(index="value", columns="term", values="estimate")[names]
         wide = pd.concat([self.profile.dropna(), wide], axis=1).dropna(axis=1, how="all")
         return f"Estimates with {self.param} fixed at each value\n{wide.round(4)}"
+
+
+class _Refitter:
+    """Fits with the parameter at ``position`` fixed. ``natural`` are the imputations' estimates."""
+
+    def __init__(
+        self, spec: SelectionSpec, fixed: dict[int, float], position: int, natural: Array
+    ) -> None:
+        self._spec, self._fixed, self._position = spec, fixed, position
+        estimate = float(natural[0, position])
+        parameters = self._parameters(estimate)
+        self._start = {estimate: np.array([parameters.working(each) for each in natural])}
+
+    def _parameters(self, value: float) -> Parameters:
+        return Parameters.of(self._spec, {**self._fixed, self._position: value})
+
+    def at(self, value: float, known: dict[float, Fit], settings: Settings) -> Fit:
+        """From the nearest fit. Working coefficients change little along the grid."""
+        starts = self._start | {at: fit.points for at, fit in known.items() if fit.converged}
+        start = starts[min(starts, key=lambda at: abs(at - value))]
+        return fit_ml(self._spec, self._parameters(value), replace(settings, progress=False), start)
+
+    def sweep(self, values: list[float], bar: Any, settings: Settings) -> dict[float, Fit]:
+        fits: dict[float, Fit] = {}
+        for value in values:
+            fits[value] = self.at(value, fits, settings)
+            if bar is not None:
+                bar.update(1)
+        return fits
 
 
 def _checked(values: Iterable[float]) -> list[float]:
