@@ -30,6 +30,8 @@ def client():
     # Even without a dashboard the scheduler opens its port, which another test's may hold.
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with (
+        # Or the cluster, 15 s after a death, retires that worker if it is then dead again.
+        pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(host="127.0.0.1", scheduler_port=0, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -108,7 +110,7 @@ def one_death(client, mark):
     workers = set(client.run(os.getpid).values())
     client.register_plugin(Killer(), name="killer")
     yield
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     client.unregister_worker_plugin("killer")
     assert len(workers - set(client.run(os.getpid).values())) == 1
 
