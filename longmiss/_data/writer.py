@@ -1,5 +1,7 @@
 """Completed values, written back in the type of the caller's column."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
@@ -15,17 +17,39 @@ class Writer:
     def __init__(self, column: pd.Series, values: Cells) -> None:
         self.column = column.array if types.is_extension_array_dtype(column) else column.to_numpy()
         self.floats = as_floats(values)  # (the caller's rows,)
+
+    @cached_property
+    def _distinct(self) -> tuple[Array, Array]:
+        """The known values in order, and the first row that holds each."""
         known = np.flatnonzero(~np.isnan(self.floats))
-        self.levels, first = np.unique(self.floats[known], return_index=True)
-        self.holder = known[first]
+        levels, first = np.unique(self.floats[known], return_index=True)
+        return levels, known[first]
+
+    @property
+    def levels(self) -> Array:
+        return self._distinct[0]
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether the floats are the column itself, so that no value needs looking up."""
+        if not isinstance(self.column, np.ndarray) or self.column.dtype != np.float64:
+            return False
+        return np.array_equal(self.column, self.floats, equal_nan=True)
 
     def copied(self, completed: Array) -> pd.Series:
         """For values that all occur in the column. The caller's rows come first."""
+        if self._plain:
+            values, blank = completed.astype(float), np.isnan(self.floats)
+            values[: len(blank)] = np.where(blank, values[: len(blank)], self.column)
+            return pd.Series(values, copy=False)
+        levels, holder = self._distinct
         source = np.full(len(completed), -1)
         source[: len(self.floats)] = np.arange(len(self.floats))
         filled = ~np.isnan(completed)
         filled[: len(self.floats)] &= np.isnan(self.floats)
-        source[filled] = self.holder[np.searchsorted(self.levels, completed[filled])]
+        rows = np.flatnonzero(filled)
+        rows = rows[np.argsort(completed[rows])]  # searching in order more than repays the sort
+        source[rows] = holder[np.searchsorted(levels, completed[rows])]
         taken = pd.api.extensions.take(self.column, source, allow_fill=True)
         return pd.Series(taken, dtype=taken.dtype)
 
