@@ -23,13 +23,14 @@ import numpy as np
 from .._exceptions import DataError, counted, warn
 from .._typing import Array
 from . import draws
+from .designs import Designs, DrawnRows, FittedRows, WholeRows, designs_of
+from .matching import DONORS, match
 from .restrictions import Restriction
 from .variables import MAX_IMPUTED_LEVELS, MAX_PREDICTOR_LEVELS, Variable
 
 METHODS = ("pmm", "regression")
 CYCLES = 10
 
-_BATCH_ENTRIES = 100_000  # of the designs that are worked on together, to stay in the cache
 _EXACT = 1e-5  # a residual, in SDs of the column, that is only rounding
 LEAST_DF = 12  # with fewer spare rows, an exact fit may be chance
 
@@ -170,59 +171,74 @@ class Chain:
         return next(self.draw_each([rng]))
 
     def draw_each(self, streams: Iterable[np.random.Generator]) -> Iterator[list[Array]]:
-        """`draw` for each stream. Small data takes every step for many imputations at once."""
+        """`draw` for each stream. Every step is taken for many imputations at once."""
         streams = iter(streams)
-        while rngs := list(islice(streams, max(1, _BATCH_ENTRIES // self.design.size))):
-            design = np.tile(self.design, (len(rngs), 1, 1))
+        missing = np.array([np.zeros(len(self.design), bool), *(v.missing for v in self.variables)])
+        designs = designs_of(self.design, missing[self.owner + 1].T)
+        while rngs := list(islice(streams, designs.batch)):
+            designs.restart(len(rngs))
             completed = {step.target: self.start[step.target] for step in self.steps}
             completed = {k: np.tile(values, (len(rngs), 1)) for k, values in completed.items()}
             modes: dict[tuple[_Step, int], Array] = {}
             for step in self.steps:
-                values = self._draw_step(step, design, completed[step.target], modes, rngs)
-                completed[step.target][:, step.drawn] = values
-                encoded = self.variables[step.target].encode(values.ravel())
-                cells = slice(None), step.drawn[:, None], self.columns[step.target]
-                design[cells] = encoded.reshape(*values.shape, -1)
+                variable = self.variables[step.target]
+                values = self._draw_step(step, designs, completed[step.target], modes, rngs)
+                if step.final or variable.categorical:  # other starting values only predict
+                    completed[step.target][:, step.drawn] = values
+                encoded = variable.encode(values.ravel()).reshape(*values.shape, -1)
+                designs.put(step.drawn, self.columns[step.target], encoded)
             for m in range(len(rngs)):
                 yield [completed[k][m] if k in completed else v for k, v in enumerate(self.start)]
 
     def _draw_step(
         self,
         step: _Step,
-        design: Array,
+        designs: Designs,
         values: Array,
         modes: dict[tuple[_Step, int], Array],
         rngs: Sequence[np.random.Generator],
     ) -> Array:
         """(imputations, drawn rows)."""
         variable, columns = self.variables[step.target], self.columns[step.target]
-        known, wanted = design.take(step.fitted, axis=1), design.take(step.drawn, axis=1)
-        products = known.swapaxes(1, 2) @ known
+        given = np.concatenate([[0], step.predictors])
+        used = np.concatenate([given, columns])
+        wanted = designs.take(step.drawn, given, (step, "drawn"))
+        known: FittedRows
+        # A logit needs whole rows. An exact value often lies midway between two donors, where
+        # rounding picks one, and that must not depend on how the designs are stored.
+        if variable.categorical or step.exact:
+            known, wanted = designs.take(step.fitted, used, step).whole(), wanted.whole()
+        else:
+            known = designs.fitted(step.fitted, used, step)
+        products = known.products()
         span = draws.Span.of(products, step.predictors)
         self._check_support(step, span, wanted)
         if variable.categorical and step.exact:
-            scores = [draws.times(wanted, draws.least_squares(products, span, k)) for k in columns]
+            scores = [wanted.times(draws.least_squares(products, span, k)) for k in columns]
             return variable.levels[np.argmax([0 * scores[0], *scores], axis=0)]
         if variable.categorical:
-            used, levels = np.r_[0, step.predictors], []
+            assert isinstance(known, WholeRows)
+            old, new, levels = known.array, wanted.whole().array, []
             for m, rng in enumerate(rngs):
                 centre = np.r_[0, span.means[m]]
                 codes = np.searchsorted(variable.levels, values[m, step.fitted])
-                start = modes.get((step, m), np.zeros((variable.width, len(used))))
-                mode, precision = draws.fit_logit(known[m][:, used] - centre, codes, start)
-                levels.append(draws.draw_levels(wanted[m][:, used] - centre, mode, precision, rng))
+                start = modes.get((step, m), np.zeros((variable.width, len(given))))
+                mode, precision = draws.fit_logit(old[m][:, given] - centre, codes, start)
+                levels.append(draws.draw_levels(new[m][:, given] - centre, mode, precision, rng))
                 modes[step, m] = mode
             return variable.levels[np.array(levels)]
         line = draws.draw_linear(known, products, span, columns[0], rngs)
-        means = draws.times(wanted, line.drawn)
+        means = wanted.times(line.drawn)
         if self.method == "pmm" and step.final:  # starting values are not worth the sorting
-            donors = [1 if step.exact else draws.DONORS] * len(rngs)
-            chosen = map(draws.match, draws.times(known, line.estimate), means, rngs, donors)
-            return np.take_along_axis(values, step.fitted[np.array(list(chosen))], axis=1)
+            fitted, donors = known.times(line.estimate), 1 if step.exact else DONORS
+            chosen = (
+                match(known.rows, *each, donors) for each in zip(fitted, means, rngs, strict=True)
+            )
+            return np.array([own[rows] for own, rows in zip(values, chosen, strict=True)])
         noise = np.array([rng.standard_normal(len(step.drawn)) for rng in rngs])
         return variable.decode(means + line.sigma * noise)
 
-    def _check_support(self, step: _Step, span: draws.Span, wanted: Array) -> None:
+    def _check_support(self, step: _Step, span: draws.Span, wanted: DrawnRows) -> None:
         variable = self.variables[step.target]
         if len(step.fitted) <= 1 + span.rank.max():
             raise DataError(

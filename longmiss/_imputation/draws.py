@@ -12,11 +12,9 @@ import numpy as np
 from .._numerics.logistic import Logistic, log_probabilities
 from .._numerics.newton import Limits, maximize, newton_step
 from .._typing import Array
-
-DONORS = 5
+from .designs import DrawnRows, FittedRows
 
 _COLLINEAR = 1e-11  # an eigenvalue of the predictors' correlation matrix that counts as 0
-_TIED = 1e-10  # a distance between fitted values, in SDs of the column, that counts as 0
 _SLOPE_PRIOR_SD = 2.5
 _INTERCEPT_PRIOR_SD = 10.0
 
@@ -50,11 +48,11 @@ class Span:
         null = vectors * (~kept * np.sqrt(count))[:, None]
         return cls(predictors, means, root / scale, null / scale, kept.sum(axis=1))
 
-    def unsupported(self, design: Array) -> Array:
+    def unsupported(self, rows: DrawnRows) -> Array:
         """The predictors in which these other rows go where the fitted rows never do."""
         if self.rank.min() == len(self.predictors):
             return self.predictors[:0]
-        centred = design[:, :, self.predictors] - self.means[:, None]
+        centred = rows.whole().array[:, :, self.predictors] - self.means[:, None]
         outside = centred @ self.null @ self.null.swapaxes(1, 2)
         return self.predictors[np.abs(outside).max(axis=(0, 1)) > 1e-3]
 
@@ -88,40 +86,17 @@ def least_squares(products: Array, span: Span, target: int) -> Array:
 
 
 def draw_linear(
-    design: Array, products: Array, span: Span, target: int, rngs: Sequence[np.random.Generator]
+    rows: FittedRows, products: Array, span: Span, target: int, rngs: Sequence[np.random.Generator]
 ) -> LinearDraw:
     """Regress column ``target`` on the span's predictors, and draw under the flat prior."""
-    count, estimate = design.shape[1], least_squares(products, span, target)
-    residuals = design[:, :, target] - times(design, estimate)
+    count, estimate = len(rows.rows), least_squares(products, span, target)
     spread = [
         rng.chisquare(count - 1 - rank) for rng, rank in zip(rngs, span.rank.tolist(), strict=True)
     ]
-    sigma = np.sqrt(np.einsum("mi,mi->m", residuals, residuals) / spread)[:, None]
+    sigma = np.sqrt(rows.squares(products, estimate, target) / spread)[:, None]
     noise = np.array([rng.standard_normal(1 + len(span.predictors)) for rng in rngs])
     shift = _line(span, noise[:, 0] / np.sqrt(count), noise[:, 1:], products.shape[1])
     return LinearDraw(estimate, estimate + sigma * shift, sigma)
-
-
-def match(fitted: Array, wanted: Array, rng: np.random.Generator, donors: int = DONORS) -> Array:
-    """For each wanted value, the position of a random one of the nearest fitted values."""
-    order = np.argsort(fitted)
-    ranked = fitted[order]
-    donors = min(donors, len(ranked))
-    # The nearest donors are neighbours, and their window moves on at these midpoints.
-    first = np.searchsorted((ranked[:-donors] + ranked[donors:]) / 2, wanted)
-    chosen = first + rng.integers(donors, size=len(wanted))
-    rises = np.diff(ranked) > _TIED
-    if rises.all():
-        return order[chosen]
-    # Any of a tied group may stand in for the chosen one. The parameter draw cannot tell them
-    # apart, so Bayesian bootstrap weights carry the uncertainty about the group's distribution.
-    group = np.concatenate([[0], np.cumsum(rises)])
-    order = np.sort(group * len(order) + order) % len(order)
-    edges = np.flatnonzero(np.concatenate([[True], rises, [True]]))
-    low, high = edges[group[chosen]], edges[group[chosen] + 1]
-    weight = np.concatenate([[0], np.cumsum(rng.standard_exponential(len(order)))])
-    point = weight[low] + rng.random(len(wanted)) * (weight[high] - weight[low])
-    return order[np.clip(np.searchsorted(weight, point) - 1, low, high - 1)]
 
 
 def fit_logit(design: Array, codes: Array, start: Array) -> tuple[Array, Array]:

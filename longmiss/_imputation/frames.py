@@ -1,7 +1,5 @@
 """The caller's columns as imputation reads them, and the frames that it returns."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import pandas as pd
 
@@ -53,11 +51,11 @@ def cannot_impute(label: str, reason: str) -> DataError:
     )
 
 
-def assemble(
-    data: pd.DataFrame, columns: dict[Hashable, pd.Series], index: pd.Index
-) -> pd.DataFrame:
-    """A new frame with the data's columns, of which those given are replaced."""
-    parts = [columns[name] if name in columns else data[name] for name in data.columns]
-    frame = pd.DataFrame({k: part.reset_index(drop=True) for k, part in enumerate(parts)})
-    frame.index, frame.columns = index.copy(), data.columns.copy()
+def assemble(parts: list[pd.Series], names: pd.Index, index: pd.Index) -> pd.DataFrame:
+    """A new frame, from columns whose rows are numbered from 0."""
+    if all(isinstance(part.dtype, np.dtype) and part.dtype == np.float64 for part in parts):
+        table = np.array([part.to_numpy() for part in parts])
+        return pd.DataFrame(table.T, index.copy(), names.copy(), copy=False)
+    frame = pd.DataFrame(dict(enumerate(parts)))
+    frame.index, frame.columns = index.copy(), names.copy()
     return frame

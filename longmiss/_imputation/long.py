@@ -105,7 +105,9 @@ class LongImputer:
                     grids.setdefault(name, np.empty(self.panel.shape))[members] = values
 
         groups.run(fill, self.panel.shape[0])
-        settled = assemble(self.data, self.settled, pd.RangeIndex(len(self.index)))
+        settled = assemble(
+            list(self.settled.values()), self.data.columns, pd.RangeIndex(len(self.index))
+        )
         return [self._frame(settled, filled.pop(0), method) for _ in range(len(filled))]
 
     def _draws(

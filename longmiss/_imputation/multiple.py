@@ -181,6 +181,10 @@ def _read_groups(
 
 
 def _is_flag(column: pd.Series) -> bool:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
+        numbers = column.to_numpy()
+        if np.fmin.reduce(numbers) < np.fmax.reduce(numbers):  # spares writing each one as text
+            return False
     blank = cols.codes_of(column) < 0
     if not blank.any() or len(values := column[~blank].astype(str).unique()) != 1:
         return False

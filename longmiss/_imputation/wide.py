@@ -52,13 +52,15 @@ def impute_wide(
         warnings |= chain.warnings
 
     groups.ordered(rows).run(fill, len(data))
+    kept = [(name, data[name].reset_index(drop=True)) for name in data.columns]
     frames = []
     while filled:
         columns = {}
         for name, values in filled.pop(0).items():
             copied = method == "pmm" or variables[name].categorical
             columns[name] = (writers[name].copied if copied else writers[name].drawn)(values)
-        frames.append(assemble(data, columns, data.index))
+        parts = [columns.get(name, column) for name, column in kept]
+        frames.append(assemble(parts, data.columns, data.index))
     return frames
 
 

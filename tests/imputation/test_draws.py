@@ -9,6 +9,8 @@ from scipy import stats
 from statsmodels.discrete.discrete_model import MNLogit
 
 from longmiss._imputation import draws
+from longmiss._imputation.designs import WholeRows
+from longmiss._imputation.matching import match
 
 
 def test_a_regression_draw_follows_the_predictive_t_distribution():
@@ -19,7 +21,7 @@ def test_a_regression_draw_follows_the_predictive_t_distribution():
     designs = np.tile(design, (4000, 1, 1))
     products = designs.swapaxes(1, 2) @ designs
     span = draws.Span.of(products, np.array([1, 2]))
-    lines = draws.draw_linear(designs, products, span, 3, [rng] * 4000)
+    lines = draws.draw_linear(WholeRows(np.arange(9), designs), products, span, 3, [rng] * 4000)
     values = lines.drawn[:, :3] @ new + lines.sigma[:, 0] * rng.normal(size=4000)
     estimate, (squares,), *_ = np.linalg.lstsq(predictors, target, rcond=None)
     leverage = new @ np.linalg.solve(predictors.T @ predictors, new)
@@ -32,7 +34,7 @@ def test_a_regression_draw_follows_the_predictive_t_distribution():
 def test_donors_are_the_five_nearest(seed, count):
     rng = np.random.default_rng(seed)
     fitted, wanted = rng.normal(size=count), 2 * rng.normal(size=6)
-    chosen = draws.match(fitted, np.repeat(wanted, 200), rng).reshape(6, 200)
+    chosen = match(np.arange(count), fitted, np.repeat(wanted, 200), rng).reshape(6, 200)
     for value, donors in zip(wanted, chosen, strict=True):
         assert set(donors) == set(np.argsort(np.abs(fitted - value))[:5])
 
@@ -40,9 +42,20 @@ def test_donors_are_the_five_nearest(seed, count):
 def test_every_tied_donor_has_the_same_chance():
     rng = np.random.default_rng(0)
     fitted = np.repeat([0.0, 1.0], 20)
-    chosen = [draws.match(fitted, np.array([0.1]), rng)[0] for _ in range(2000)]
+    chosen = [match(np.arange(40), fitted, np.array([0.1]), rng)[0] for _ in range(2000)]
     assert max(chosen) == 19
     assert stats.chisquare(np.bincount(chosen)).pvalue > 0.001
+
+
+@pytest.mark.parametrize("outlier", [0, -1e9])
+def test_many_donors_in_any_order_are_the_five_nearest(outlier):
+    """Beside the outlier, the others differ only in the bits that the quick sort gives up."""
+    rng = np.random.default_rng(0)
+    fitted = np.append(rng.permutation(np.cumsum(rng.uniform(1e-6, 2e-6, 1500))), outlier)
+    rows, wanted = rng.permutation(4000)[:1501], rng.uniform(-1e-4, 2.5e-3, 20)
+    chosen = match(rows, fitted, np.tile(wanted, 200), rng).reshape(200, 20)
+    for value, donors in zip(wanted, chosen.T, strict=True):
+        assert set(donors) == set(rows[np.argsort(np.abs(fitted - value))[:5]])
 
 
 def test_the_logit_approaches_maximum_likelihood_in_a_large_sample():
