@@ -16,7 +16,8 @@ from .._typing import Array
 from .dates import as_days, date_kind
 
 _MOST_ROUNDED = 1_000  # more labels than this are IDs, which are matched exactly
-_DIGITS = re.compile(r"(\d+)")
+DIGITS = re.compile(r"(\d+)")
+_TEXT = (str, bytes)
 _TWO_PARTS = re.compile(r"\d+\.[1-9]\d*")
 
 
@@ -62,7 +63,7 @@ def is_number(value: object) -> bool:
 def natural_key(label: object) -> tuple[tuple[Any, ...], str]:
     """Sorts "P2" before "P10", and "7" where 7 goes."""
     text = str(label)
-    parts: list[Any] = _DIGITS.split(text)
+    parts: list[Any] = DIGITS.split(text)
     parts[1::2] = map(int, parts[1::2])
     # The garbage collector stops tracking tuples, but would scan a list per subject over and over.
     return tuple(parts), text
@@ -70,12 +71,16 @@ def natural_key(label: object) -> tuple[tuple[Any, ...], str]:
 
 def distinct(column: pd.Series) -> tuple[Array, pd.Index]:
     """Each row's code (-1 if missing or blank) and the values that occur, in a plain numpy type."""
-    codes, values = pd.factorize(column)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        # A table that grows as it must stays in the cache. pandas would size it for every row.
+        codes, values = pd.factorize(column.to_numpy(), size_hint=128)
+    else:
+        codes, values = pd.factorize(column)
     plain = np.asarray(values)
     if plain.dtype.kind in "mM":
         return codes, pd.Index(plain)
     if plain.dtype.kind not in "iuf":
-        blank = [isinstance(v, str | bytes) and not v.strip() for v in plain.tolist()]
+        blank = [isinstance(v, _TEXT) and not v.strip() for v in plain.tolist()]
         codes, plain = _without(codes, plain, np.array(blank, dtype=bool))
         items = plain.tolist()
         if not items or not all(map(is_number, items)):
@@ -146,7 +151,9 @@ def whole_if_possible(values: Array) -> Array:
 
 def numbers(column: pd.Series) -> Array:
     """A column that must be numeric, as floats with NaN for missing. Text may spell numbers."""
-    if types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype):
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        values = column.to_numpy().astype(float)
+    elif types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype):
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
         codes, labels = distinct(column)

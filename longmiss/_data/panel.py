@@ -44,11 +44,11 @@ class Panel:
             raise DataError(f"subject= and time= both name column {show(time)}.")
         schedule, visit = read_schedule(time_column, visits)
         subjects, person = _read_subjects(subject_column, len(schedule))
-        rows = np.full((len(subjects), len(schedule)), -1)
-        rows[person, visit] = np.arange(len(data))
+        rows, cells = np.full((len(subjects), len(schedule)), -1), person * len(schedule) + visit
+        rows.ravel()[cells] = np.arange(len(data))
         panel = cls(subject, time, subjects, schedule, rows, data.index.copy())
-        if (rows >= 0).sum() < len(data):
-            raise panel._repeated_rows(person * len(schedule) + visit, data)
+        if np.count_nonzero(rows >= 0) < len(data):
+            raise panel._repeated_rows(cells, data)
         if visits is None and not getattr(time_column.dtype, "ordered", False):
             check_direction(schedule, rows)
         return panel
@@ -124,6 +124,8 @@ class Panel:
 
     def from_visit(self, start: int) -> "Panel":
         """The panel without its first visits."""
+        if start == 0:
+            return self
         keep = np.arange(self.shape[1]) >= start
         return replace(self, schedule=self.schedule.select(keep), rows=self.rows[:, keep])
 
@@ -239,7 +241,9 @@ def _telling(data: pd.DataFrame, cells: Array) -> str:
 
 
 def _read_subjects(column: pd.Series, n_visits: int) -> tuple[pd.Index, Array]:
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    if len(column) * n_visits <= MAX_CELLS:
+        count = len(column)  # a bound is enough
+    elif isinstance(column.dtype, pd.CategoricalDtype):
         count = len(np.unique(column.cat.codes))
     else:
         count = column.nunique()
@@ -254,14 +258,32 @@ def _read_subjects(column: pd.Series, n_visits: int) -> tuple[pd.Index, Array]:
             f"Column {show(column.name)} is missing in row {listing(column.index[codes < 0])}. "
             "Every row needs a subject."
         )
-    if labels.dtype == object:
+    if labels.dtype != object:
+        order = labels.argsort()
+    elif (order := _numbered_order(labels.tolist())) is None:
         cols.check_spellings(labels, column.name)
         warn_of_twins(labels, column.name, "subjects")
         keys = [cols.natural_key(label) for label in labels]
         order = np.array(sorted(range(len(labels)), key=keys.__getitem__))
-    else:
-        order = labels.argsort()
     return labels[order].rename(column.name), np.argsort(order)[codes]
+
+
+def _numbered_order(labels: list[Any]) -> Array | None:
+    """The natural order of IDs such as "01-701-15", if they differ in their numbers and only so.
+
+    Those need no key each, and no two of them can be spellings of one ID.
+    """
+    if set(map(type, labels)) != {str} or len(texts := cols.DIGITS.split(labels[0])[::2]) < 2:
+        return None
+    joined = "\0".join(labels)
+    parts = cols.DIGITS.split(joined)
+    first, *inner, last = texts
+    expected = [first, *[*inner, f"{last}\0{first}"] * (len(labels) - 1), *inner, last]
+    if parts[::2] != expected or "\0" in labels[0] or max(map(len, parts[1::2])) > 18:
+        return None
+    numbers = np.array(list(map(int, parts[1::2])), dtype=np.int64).reshape(len(labels), -1)
+    order = np.lexsort(numbers.T[::-1])
+    return order if np.diff(numbers[order], axis=0).any(axis=1).all() else None
 
 
 def take(values: Cells, positions: Array) -> Cells:
@@ -308,4 +330,4 @@ def find_patterns(mask: Array) -> tuple[Array, Array]:
 
 def first_attended(outcome: Array) -> int:
     """The first visit with an outcome. A change from baseline is blank until then."""
-    return int(np.argmax(~np.isnan(outcome).all(axis=0)))
+    return next((k for k, visit in enumerate(outcome.T) if not np.isnan(visit).all()), 0)
