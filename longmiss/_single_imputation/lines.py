@@ -38,12 +38,11 @@ def bisector_slope(missing: MissingCells, curve: Curve) -> Array:
 
 
 def _line(missing: MissingCells, curve: Curve, end_slope: EndSlope | None) -> Array:
-    slope = _slope(missing, curve, missing.before, missing.after)
+    start = curve(missing.before)
+    slope = (curve(missing.after) - start) / missing.run
     if end_slope is not None:
         slope = np.where(missing.before == missing.after, end_slope(missing, curve), slope)
-    return curve(missing.before) + slope * (
-        missing.times[missing.visit] - missing.times[missing.before]
-    )
+    return start + slope * missing.elapsed
 
 
 def linear(missing: MissingCells, end_slope: EndSlope | None = None) -> Array:

@@ -34,8 +34,13 @@ class MissingCells:
         return self.cells // len(self.times)
 
     @cached_property
+    def _row(self) -> Array:
+        """(missing,): the position of its subject's first cell."""
+        return self.subject * len(self.times)
+
+    @cached_property
     def visit(self) -> Array:
-        return self.cells - self.subject * len(self.times)
+        return self.cells - self._row
 
     @cached_property
     def counts(self) -> Array:
@@ -48,9 +53,17 @@ class MissingCells:
         return np.cumsum(self.counts) - self.counts
 
     @cached_property
+    def _start(self) -> Array:
+        return self.starts[self.subject]
+
+    @cached_property
+    def _last(self) -> Array:
+        return self.counts[self.subject] - 1
+
+    @cached_property
     def earlier(self) -> Array:
         """(missing,): how many of its subject's observed visits come before the missing cell."""
-        return self.cells - np.arange(len(self.cells)) - self.starts[self.subject]
+        return self.cells - np.arange(len(self.cells)) - self._start
 
     @cached_property
     def later(self) -> Array:
@@ -65,9 +78,9 @@ class MissingCells:
 
         For a subject with no values it is visit 0, whose value is then NaN.
         """
-        last = self.counts[self.subject] - 1
-        cells = self._observed_cells[self.starts[self.subject] + np.maximum(np.minimum(n, last), 0)]
-        return np.where(last < 0, 0, cells - (self.cells - self.visit))
+        last = self._last
+        cells = self._observed_cells[self._start + np.maximum(np.minimum(n, last), 0)]
+        return np.where(last < 0, 0, cells - self._row)
 
     @cached_property
     def before(self) -> Array:
@@ -79,9 +92,20 @@ class MissingCells:
         """(missing,): the next observed visit; after dropout, the last one."""
         return self.nth_observed(self.earlier)
 
+    @cached_property
+    def run(self) -> Array:
+        """(missing,): the time from `before` to `after`, or 1 where they are the same visit."""
+        run = self.times[self.after] - self.times[self.before]
+        return np.where(run == 0, 1.0, run)
+
+    @cached_property
+    def elapsed(self) -> Array:
+        """(missing,): the time from `before` to the cell."""
+        return self.times[self.visit] - self.times[self.before]
+
     def own(self, visits: Array) -> Array:
         """(missing,): the value of each missing cell's subject at another visit."""
-        return self.values.ravel()[self.cells + (visits - self.visit)]
+        return self.values.ravel()[self._row + visits]
 
     def in_blocks(self, method: Callable[["MissingCells"], Array]) -> Array:
         """Apply a method that looks at each subject alone, to blocks that fit the CPU's cache."""
