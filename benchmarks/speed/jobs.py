@@ -169,13 +169,23 @@ def anova() -> Job:
 def helper_jobs() -> Iterator[Job]:
     rng = np.random.default_rng(2)
     incomplete = correlated(10_000, 20).mask(np.arange(20) >= rng.integers(10, 21, (10_000, 1)))
+    peer = partial(in_r, "longitudinalData", "copy_mean", incomplete)
     yield Job(
         "`copy_mean`, 10,000 by 20",
         "R longitudinalData",
         lambda: longmiss.impute(incomplete, "copy_mean").to_numpy().mean(axis=0),
-        partial(in_r, "longitudinalData", "copy_mean", incomplete),
+        peer,
         1e-10,
     )
+    subject, visit = np.divmod(np.arange(incomplete.size), 20)
+    long = pd.DataFrame({"id": subject, "visit": visit, "y": incomplete.to_numpy().ravel()})
+
+    def from_long() -> np.ndarray:
+        filled = longmiss.impute(long, "copy_mean", outcome="y", subject="id", time="visit")
+        return np.bincount(filled["visit"], filled["y"]) / len(incomplete)
+
+    # The peer takes only the wide table, and is not charged for reshaping.
+    yield Job("`copy_mean`, the same as long data", "R longitudinalData", from_long, peer, 1e-10)
 
     def amputed() -> list[float]:
         values = longmiss.ampute(correlated(100_000, 10), rng=1).data.to_numpy()
