@@ -175,7 +175,7 @@ class SharedDesigns:
 
     def fitted(self, rows: Array, columns: Array, key: Hashable) -> _Stacked:
         if key not in self._fits:
-            imputed = self.missing[columns].any(axis=0)[rows]
+            imputed = _gather(self.missing, columns, rows).any(axis=0)
             plain = rows[~imputed]
             known = _gather(self.start, columns, plain)
             self._fits[key] = np.concatenate([plain, rows[imputed]]), len(plain), known @ known.T
