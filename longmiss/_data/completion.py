@@ -15,13 +15,19 @@ def completed_rows(panel: Panel, added: Array, in_place: bool = False) -> tuple[
     labelled (subject, visit), or ``in_place`` have a missing label, so the index keeps its type.
     """
     present = panel.rows >= 0
+    if present.size == len(panel.index) and present.all():
+        cells = np.empty(present.size, dtype=np.intp)
+        cells[panel.rows.ravel()] = np.arange(present.size)
+        return cells, panel.index.copy()
     position = np.where(present, panel.rows, len(panel.index))
     if in_place:
-        previous = np.maximum.accumulate(np.where(present, np.arange(panel.shape[1]), -1), axis=1)
-        beside = np.where(previous < 0, present.argmax(axis=1)[:, None], previous)
-        position = np.take_along_axis(panel.rows, beside, axis=1)
+        beside = panel.rows[np.arange(len(present)), present.argmax(axis=1)]
+        for visit in range(panel.shape[1]):
+            beside = position[:, visit] = np.where(present[:, visit], panel.rows[:, visit], beside)
     cells = np.flatnonzero(present | added)
-    cells = cells[np.argsort(position.ravel()[cells], kind="stable")]
+    # Both in one number, since sorting numbers is much quicker than a stable argsort.
+    bits = present.size.bit_length()
+    cells = np.sort(position.ravel()[cells].astype(np.int64) << bits | cells) & (1 << bits) - 1
     rows, index = panel.rows.ravel()[cells], panel.index
     new = rows < 0
     if not new.any():

@@ -68,13 +68,20 @@ def with_every_visit(
     visit. Rows of missed visits take the columns that the subject or the visit fixes.
     """
     cells, index = completed_rows(panel, panel.rows < 0, in_place=True)
+    same_rows = len(data) == panel.rows.size and (panel.rows >= 0).all()
     columns = []
     for position, name in enumerate(data.columns):
         column = data.iloc[:, position]
+        if same_rows and (name in (panel.subject, panel.time, outcome) or _is_full(column)):
+            columns.append(column.reset_index(drop=True))
+            continue
         if name == panel.time:
             column, source = _visit_sources(column, panel)
         elif name == outcome or not missed.any():
             source = panel.rows
+        elif name == panel.subject:
+            first = np.take_along_axis(panel.rows, (panel.rows >= 0).argmax(axis=1)[:, None], 1)
+            source = np.where(missed & (panel.rows < 0), first, panel.rows)
         else:
             source = _sources(column, panel.rows, missed)
         values = _take(column, source.ravel()[cells])
@@ -82,6 +89,11 @@ def with_every_visit(
     frame = pd.concat(columns, axis=1, ignore_index=True)
     frame.columns, frame.index, frame.attrs = data.columns, index, data.attrs
     return frame, cells
+
+
+def _is_full(column: pd.Series) -> bool:
+    """Whether it holds plain numbers, none of them missing."""
+    return isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufb" and not column.hasnans
 
 
 def _take(column: pd.Series, rows: Array) -> Any:

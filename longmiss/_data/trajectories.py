@@ -120,11 +120,15 @@ class _Long(Trajectories):
 
     def filled(self, values: Array, flag: Hashable = None) -> pd.DataFrame:
         panel = self.panel if self.whole is None else self.whole
-        blank = np.full((len(values), panel.shape[1] - values.shape[1]), np.nan)
-        values, missed = np.hstack([blank, values]), np.isnan(np.hstack([blank, self.values]))
+        missed = np.isnan(self.values)
+        if blank := panel.shape[1] - values.shape[1]:
+            values = np.pad(values, [(0, 0), (blank, 0)], constant_values=np.nan)
+            missed = np.pad(missed, [(0, 0), (blank, 0)], constant_values=True)
         frame, cells = with_every_visit(self.data, panel, missed, self.outcome)
         column = fill_column(self.data[self.outcome].dtype, values.ravel()[cells])
         frame.isetitem(frame.columns.get_loc(self.outcome), column)
+        if flag is None:
+            return frame
         return add_flag(frame, flag, (missed & ~np.isnan(values)).ravel()[cells])
 
     def without(self, mask: Array) -> pd.DataFrame:
