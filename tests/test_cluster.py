@@ -64,6 +64,11 @@ def study(n_jobs):
     return run_study(SelectionDesign(40), analyze, n_replicates=12, rng=1, n_jobs=n_jobs).replicates
 
 
+def frames(n_jobs):
+    data = SelectionDesign(200, missing_x=0.3)(1)[["subject", "visit", "x", "y"]]
+    return pd.concat(longmiss.multiple_impute(data, outcome="y", **LAYOUT, rng=1, n_jobs=n_jobs))
+
+
 def refits(table_of):
     def run(n_jobs):
         model = longmiss.DiggleKenward.from_formula("y ~ x", SelectionDesign(200)(1), **LAYOUT)
@@ -84,6 +89,7 @@ def trial(n_jobs):
 
 WORK = {
     "imputations": partial(imputations, method="ml", cov_type="louis"),
+    "frames": frames,
     "chains": imputations,
     "sensitivity": refits(lambda res: res.sensitivity([-0.1, 0, 0.3, 0.4]).table),
     "covariances": refits(lambda res: res.compare_covariances(["ar1", "ar1h", "toep"])),

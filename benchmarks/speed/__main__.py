@@ -22,6 +22,7 @@ def main() -> int:
         try:
             job.ours()  # imports are not timed, here or in R
             seconds, answers = timed(job.ours)
+            seconds, answers = seconds / job.runs, answers.reshape(job.runs, -1)
             mine = f"{seconds:.3g}"
             peer_seconds, peer_answers = job.peer()
         except Skipped as reason:

@@ -22,7 +22,7 @@ from .timing import timed
 LAYOUT = {"subject": "subject", "time": "visit"}
 LONG = {"outcome": "y", **LAYOUT}
 FORMULA = "y ~ arm * visit + x_complete"
-CAP = 2 * 1024**3
+CAP, CAP_FOR_A_MILLION = 2 * 1024**3, 12 * 1024**3
 
 
 def trial(n: int) -> pd.DataFrame:
@@ -33,8 +33,10 @@ def trial(n: int) -> pd.DataFrame:
     return data.assign(y=data["y"].mask(gap), arm=np.where(data["subject"] % 2, "a", "b"))
 
 
-def selection(data: pd.DataFrame, formula: str = FORMULA, **options: Any) -> Any:
-    return longmiss.DiggleKenward.from_formula(formula, data, **LAYOUT).fit(rng=1, **options)
+def selection(data: pd.DataFrame, model: Any = (), **options: Any) -> Any:
+    return longmiss.DiggleKenward.from_formula(FORMULA, data, **LAYOUT, **dict(model)).fit(
+        rng=1, **options
+    )
 
 
 def mmrm(data: pd.DataFrame, **options: Any) -> Any:
@@ -71,6 +73,13 @@ def weighted_gee(data: pd.DataFrame, **options: Any) -> Any:
     return longmiss.WeightedGEE.from_formula(FORMULA, data, **LAYOUT, **options).fit()
 
 
+def whole_trial(data: pd.DataFrame) -> Any:
+    """The default list, on four visits after a baseline."""
+    return longmiss.analyse_trial(
+        data[data["visit"] <= 5], **LONG, arm="arm", reference="a", baseline_visit=1, rng=1
+    )
+
+
 def read_back(data: pd.DataFrame) -> Callable[[], Any]:
     folder = tempfile.TemporaryDirectory()
     data.round(3).to_csv(Path(folder.name) / "trial.csv", index=False)
@@ -80,6 +89,14 @@ def read_back(data: pd.DataFrame) -> Callable[[], Any]:
 # The smaller number of subjects, and the work.
 WORK: dict[str, tuple[int, Callable[[pd.DataFrame], Any]]] = {
     "Selection model, maximum likelihood": (10_000, lambda d: selection(d, method="ml")),
+    "The same with t outcomes": (
+        10_000,
+        lambda d: selection(d, {"distribution": "t"}, method="ml"),
+    ),
+    "The same with a model for gaps": (
+        10_000,
+        lambda d: selection(d, {"gaps": "previous + current"}, method="ml"),
+    ),
     "Selection model, stochastic EM": (500, selection),
     "Pattern-mixture model": (
         10_000,
@@ -95,6 +112,7 @@ WORK: dict[str, tuple[int, Callable[[pd.DataFrame], Any]]] = {
     "Joint model": (10_000, joint_model),
     "Jump to reference, jackknife": (500, reference_based),
     "The same without gaps": (500, lambda d: reference_based(without_gaps(d))),
+    "`analyse_trial`, five visits": (500, whole_trial),
     "ANOVA": (
         10_000,
         lambda d: longmiss.DualBalanceAnova.from_formula("y ~ arm * visit", d, **LAYOUT).fit(),
@@ -141,8 +159,8 @@ def growth(match: str) -> None:
         )
 
 
-def in_new_process(code: str) -> list[float]:
-    """The numbers that ``code`` prints, with its memory capped at 2 GB."""
+def in_new_process(code: str, cap: int = CAP) -> list[float]:
+    """The numbers that ``code`` prints, with its memory capped."""
     output = subprocess.run(
         [sys.executable, "-c", code],
         cwd=Path(__file__).parents[2],
@@ -150,18 +168,32 @@ def in_new_process(code: str) -> list[float]:
         env={**os.environ, "PYTHONDONTWRITEBYTECODE": ""},
         stdout=subprocess.PIPE,
         check=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (cap, cap)),
     ).stdout
     return np.loadtxt(io.BytesIO(output), ndmin=1).tolist()
 
 
+def measure_process(name: str, n: int) -> None:
+    """Print the work's CPU seconds, and the process's peak in megabytes."""
+    data = trial(n)
+    seconds = timed(lambda: [WORK[name][1](data) is None], 0.1)[0]
+    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+
+
 def whole_process() -> None:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for name in ("Selection model, maximum likelihood", "MMRM, Kenward-Roger"):
-        (peak,) = in_new_process(
-            f"from benchmarks.speed.growth import *\nWORK[{name!r}][1](trial(100_000))\n"
-            "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)"
-        )
-        print(f"- {name}, 100,000 subjects: the process peaks at {peak:,.0f} MB.")
+        for n, cap in ((100_000, CAP), (1_000_000, CAP_FOR_A_MILLION)):
+            if cap > memory:
+                print(f"- {name}, {n:,} subjects: skipped for lack of memory.")
+                continue
+            code = f"from benchmarks.speed.growth import *\nmeasure_process({name!r}, {n})"
+            seconds, peak = in_new_process(code, cap)
+            print(
+                f"- {name}, {n:,} subjects: {seconds:.0f} s, and the process peaks at "
+                f"{peak:,.0f} MB.",
+                flush=True,
+            )
 
 
 def imputations() -> None:

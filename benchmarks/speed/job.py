@@ -22,6 +22,7 @@ class Job:
     ours: Callable[[], Any]  # gives the answers
     peer: Callable[[], Timed]
     tolerance: Any  # between the answers
+    runs: int = 1  # that ``ours`` makes, with other seeds: their mean time counts, and each answer
 
 
 @cache

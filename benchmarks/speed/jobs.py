@@ -35,11 +35,14 @@ def mixed_lm(name: str, formula: str, subject: str, term: str, **options: str) -
 
 
 def selection_jobs() -> Iterator[Job]:
-    def pbc(method: str) -> pd.Series:
+    def pbc(method: str, seed: int = 1) -> pd.Series:
         model = longmiss.DiggleKenward.from_formula(
             "np.log(bilirubin) ~ arm * year + age", dataset("pbc"), subject="patient", time="year"
         )
-        return model.fit(method, rng=1).summary_frame().estimate[["year", "dropout.current"]]
+        return model.fit(method, rng=seed).summary_frame().estimate[["year", "dropout.current"]]
+
+    def seeds() -> list[pd.Series]:
+        return [pbc("sem", seed) for seed in range(8)]
 
     def growth() -> float:
         model = longmiss.DiggleKenward.from_formula(
@@ -55,7 +58,7 @@ def selection_jobs() -> Iterator[Job]:
 
     # A posterior median is not a maximum, and MixedLM ignores dropout: a standard error is allowed.
     jags, errors = cache(lambda: in_r("rjags", "jags", dataset("pbc"))), [0.028, 0.7]
-    yield Job("Selection model, pbc, stochastic EM", "JAGS", partial(pbc, "sem"), jags, errors)
+    yield Job("Selection model, pbc, stochastic EM", "JAGS", seeds, jags, errors, runs=8)
     yield Job("The same by maximum likelihood", "JAGS", partial(pbc, "ml"), jags, errors)
     peer = partial(mixed_lm, "mplus_growth", "y ~ t", "id", "Intercept", re_formula="1 + t")
     yield Job("Selection model, mplus_growth", "MixedLM", growth, peer, 0.023)

@@ -26,8 +26,8 @@ def completed_rows(panel: Panel, added: Array, in_place: bool = False) -> tuple[
             beside = position[:, visit] = np.where(present[:, visit], panel.rows[:, visit], beside)
     cells = np.flatnonzero(present | added)
     # Both in one number, since sorting numbers is much quicker than a stable argsort.
-    bits = present.size.bit_length()
-    cells = np.sort(position.ravel()[cells].astype(np.int64) << bits | cells) & (1 << bits) - 1
+    shift = present.size.bit_length()
+    cells = np.sort(position.ravel()[cells].astype(np.int64) << shift | cells) & (1 << shift) - 1
     rows, index = panel.rows.ravel()[cells], panel.index
     new = rows < 0
     if not new.any():

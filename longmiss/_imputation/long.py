@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -97,14 +98,10 @@ class LongImputer:
     def impute(self, method: str, cycles: int, groups: Groups) -> list[pd.DataFrame]:
         everyone = {name: as_variable(name, values) for name, values in self.by_subject.items()}
         filled: list[dict[Hashable, Array]] = [{} for _ in range(groups.n_imputations)]
-
-        def fill(members: Array, streams: Streams, warnings: dict[str, None]) -> None:
-            draws = self._draws(everyone, members, method, cycles, streams, warnings)
-            for grids, drawn in zip(filled, draws, strict=True):
-                for name, values in drawn.items():
-                    grids.setdefault(name, np.empty(self.panel.shape))[members] = values
-
-        groups.run(fill, self.panel.shape[0])
+        draw = partial(self._draws, everyone, method, cycles)
+        for number, members, drawn in groups.draws(draw, self.panel.shape[0]):
+            for name, values in drawn.items():
+                filled[number].setdefault(name, np.empty(self.panel.shape))[members] = values
         settled = assemble(
             list(self.settled.values()), self.data.columns, pd.RangeIndex(len(self.index))
         )
@@ -113,9 +110,9 @@ class LongImputer:
     def _draws(
         self,
         everyone: dict[Hashable, Variable],
-        members: Array,
         method: str,
         cycles: int,
+        members: Array,
         streams: Streams,
         warnings: dict[str, None],
     ) -> Iterator[dict[Hashable, Array]]:

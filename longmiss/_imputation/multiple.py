@@ -9,7 +9,7 @@ import pandas as pd
 from .._data import columns as cols
 from .._data.panel import Panel
 from .._exceptions import DataError, counted, listing, show, warn
-from .._execution import Seed, resolve_seed
+from .._execution import Seed, check_jobs, resolve_seed
 from .._options import as_list, check_count, check_option
 from .chain import CYCLES, METHODS
 from .groups import Groups
@@ -56,6 +56,7 @@ def multiple_impute(
     restriction: str = "acmv",
     n_iter: int = CYCLES,
     rng: Seed = None,
+    n_jobs: int = 1,
 ) -> Imputations:
     """Fill the missing values several times, by default assuming that they are missing at random.
 
@@ -92,6 +93,8 @@ def multiple_impute(
         Cycles of chained equations. A monotone pattern needs none, and ignores it.
     rng : int or numpy.random.Generator, optional
         The same seed gives the same values for any order of rows and columns.
+    n_jobs : int
+        Processes that share the imputations, through joblib. The values do not depend on it.
 
     Returns
     -------
@@ -124,6 +127,7 @@ def multiple_impute(
     check_option("restriction", restriction, RESTRICTIONS)
     n_imputations = check_count("n_imputations", n_imputations)
     n_iter = check_count("n_iter", n_iter)
+    check_jobs(n_jobs)
     data = cols.as_frame(data)
     wanted = list(data.columns) if columns is None else as_list(columns)
     for name in wanted:
@@ -138,7 +142,7 @@ def multiple_impute(
         raise ValueError(f"Long data needs subject= and time=; {' and '.join(absent)} not given.")
     seed = resolve_seed(rng)
     panel = None if absent else Panel.from_frame(data, subject, time, visits)
-    groups = Groups(seed, n_imputations, _read_groups(data, panel, as_list(by)))
+    groups = Groups(seed, n_imputations, _read_groups(data, panel, as_list(by)), n_jobs)
     if panel is None:
         frames = impute_wide(data, wanted, method, n_iter, groups)
     else:

@@ -1,18 +1,19 @@
 """Impute a frame whose rows are independent."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from .._data.columns import get_column
-from .._data.panel import as_floats, subset
+from .._data.panel import Cells, as_floats, subset
 from .._data.writer import Writer
 from .._typing import Array
 from .chain import Chain
 from .frames import assemble, read_column, takes_part
 from .groups import Groups, Streams
-from .variables import as_variable, canonical_order
+from .variables import Variable, as_variable, canonical_order
 
 
 def impute_wide(
@@ -38,20 +39,10 @@ def impute_wide(
     ordered = {name: table[name][rows] for name in used}
     variables = {name: as_variable(name, values) for name, values in ordered.items()}
     filled = [{name: np.empty(len(data)) for name in writers} for _ in range(groups.n_imputations)]
-
-    def fill(members: Array, streams: Streams, warnings: dict[str, None]) -> None:
-        names = canonical_order(subset(ordered, members))
-        chain, places = (
-            Chain([variables[name].of(members) for name in names], method, cycles),
-            rows[members],
-        )
-        for columns, drawn in zip(filled, chain.draw_each(streams), strict=True):
-            for name, values in zip(names, drawn, strict=True):
-                if name in columns:
-                    columns[name][places] = values
-        warnings |= chain.warnings
-
-    groups.ordered(rows).run(fill, len(data))
+    draw = partial(_draws, variables, ordered, method, cycles)
+    for number, members, drawn in groups.ordered(rows).draws(draw, len(data)):
+        for name in drawn.keys() & writers.keys():
+            filled[number][name][rows[members]] = drawn[name]
     kept = [(name, data[name].reset_index(drop=True)) for name in data.columns]
     frames = []
     while filled:
@@ -72,3 +63,18 @@ def _row_order(columns: list[Array], index: pd.Index) -> Array:
             return order
     labels = index if index.dtype.kind in "iuf" else pd.Index(map(str, index), dtype=object)
     return np.lexsort([pd.factorize(labels, sort=True)[0], *columns])
+
+
+def _draws(
+    variables: dict[Hashable, Variable],
+    table: dict[Hashable, Cells],
+    method: str,
+    cycles: int,
+    members: Array,
+    streams: Streams,
+    warnings: dict[str, None],
+) -> Iterator[dict[Hashable, Array]]:
+    names = canonical_order(subset(table, members))
+    chain = Chain([variables[name].of(members) for name in names], method, cycles)
+    yield from (dict(zip(names, drawn, strict=True)) for drawn in chain.draw_each(streams))
+    warnings |= chain.warnings

@@ -2,6 +2,7 @@
 
 import warnings
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,3 +79,15 @@ def test_a_close_fit_keeps_the_digits_of_its_residuals(spread):
     rows = shared.fitted(np.arange(ROWS), np.arange(3), "key")
     squares = rows.squares(rows.products(), np.array([[0.0, 1.0, 0.0]]), 2)
     assert_allclose(squares, spread**2 * noise @ noise, rtol=1e-8)
+
+
+@pytest.mark.parametrize("rows", [200, 1_200])
+@pytest.mark.parametrize("method", ["pmm", "regression"])
+def test_workers_draw_the_same_frames(rows, method):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(rows, 3))).mask(rng.random((rows, 3)) < 0.2)
+    options = {"method": method, "n_imputations": 4, "n_iter": 2, "rng": 1}
+    with joblib.parallel_config(backend="threading"):
+        shared = multiple_impute(data, n_jobs=3, **options)
+    alone = multiple_impute(data, **options)
+    pd.testing.assert_frame_equal(pd.concat(shared), pd.concat(alone), check_exact=True)
