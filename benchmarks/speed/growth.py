@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -75,9 +76,9 @@ def weighted_gee(data: pd.DataFrame, **options: Any) -> Any:
 
 def whole_trial(data: pd.DataFrame) -> Any:
     """The default list, on four visits after a baseline."""
-    return longmiss.analyse_trial(
-        data[data["visit"] <= 5], **LONG, arm="arm", reference="a", baseline_visit=1, rng=1
-    )
+    roles = {"arm": "arm", "reference": "a", "baseline_visit": 1, **LONG}
+    with warnings.catch_warnings(action="ignore", category=longmiss.DataWarning):  # of GEE's gaps
+        return longmiss.analyse_trial(data[data["visit"] <= 5], **roles, rng=1)
 
 
 def read_back(data: pd.DataFrame) -> Callable[[], Any]:
@@ -112,7 +113,7 @@ WORK: dict[str, tuple[int, Callable[[pd.DataFrame], Any]]] = {
     "Joint model": (10_000, joint_model),
     "Jump to reference, jackknife": (500, reference_based),
     "The same without gaps": (500, lambda d: reference_based(without_gaps(d))),
-    "`analyse_trial`, five visits": (500, whole_trial),
+    "`analyse_trial`, five visits": (200, whole_trial),
     "ANOVA": (
         10_000,
         lambda d: longmiss.DualBalanceAnova.from_formula("y ~ arm * visit", d, **LAYOUT).fit(),

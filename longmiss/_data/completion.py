@@ -22,8 +22,8 @@ def completed_rows(panel: Panel, added: Array, in_place: bool = False) -> tuple[
     position = np.where(present, panel.rows, len(panel.index))
     if in_place:
         beside = panel.rows[np.arange(len(present)), present.argmax(axis=1)]
-        for visit in range(panel.shape[1]):
-            beside = position[:, visit] = np.where(present[:, visit], panel.rows[:, visit], beside)
+        for k in range(panel.shape[1]):
+            beside = position[:, k] = np.where(present[:, k], panel.rows[:, k], beside)
     cells = np.flatnonzero(present | added)
     # Both in one number, since sorting numbers is much quicker than a stable argsort.
     shift = present.size.bit_length()
