@@ -11,8 +11,8 @@ from .._inference.estimates import Contrasts, Estimates, FixedDf, Inference
 from .._inference.rubin import PooledEstimates
 from .._typing import Array
 from .delta import Delta
-from .imputer import ConditionalImputer
-from .refits import Fits
+from .imputer import ConditionalImputer, Totals
+from .refits import Fits, batch_of
 from .resampling import Bootstrap, Jackknife, Resampling, in_batches
 from .specification import ImputationSpec
 from .surface import Surface
@@ -39,10 +39,13 @@ def _jackknifed(resampled: Jackknife, n_jobs: int, progress: bool | None) -> Ref
     """The ANCOVA is linear, so it needs sums of each replicate and never the replicate itself."""
     spec, fits, imputer = resampled.spec, resampled.fits, resampled.imputer
     ancova, everyone = spec.ancova, np.arange(len(fits.usable))
-    shared = ancova, imputer, imputer.kind_totals(ancova.basis), ancova.basis.T @ imputer.filled
+    totals, scores = imputer.totals(ancova.basis), ancova.basis.T @ imputer.filled
+    largest = max((each.sums[..., 0].size for each in totals), default=0)
+    size = batch_of(2 * largest + scores.size + (len(totals) + 4) * fits.matrices[0].size)
+    task = partial(_without, ancova, imputer, totals, scores)
     execution = {"n_jobs": n_jobs, "progress": progress, "label": "ANCOVA"}
     arrays = everyone, fits.shift, fits.matrices, fits.usable
-    (left_out,) = in_batches(partial(_without, *shared), arrays, resampled.batch_size, **execution)
+    (left_out,) = in_batches(task, arrays, size, **execution)
     usable, warnings = fits.usable & ~np.isin(everyone, ancova.hinges_on()), []
     if not usable.all():
         warnings.append(
@@ -57,7 +60,7 @@ def _jackknifed(resampled: Jackknife, n_jobs: int, progress: bool | None) -> Ref
 def _without(
     ancova: Ancova,
     imputer: ConditionalImputer,
-    totals: Array,
+    totals: list[Totals],
     scores: Array,
     subjects: Array,
     *fits: Array,

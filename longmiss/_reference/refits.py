@@ -11,10 +11,16 @@ from .._gaussian.moments import Moments, Rotation
 from .._gaussian.outcome import NormalFit, OutcomeModel, fit_normal, is_degenerate
 from .._numerics.newton import covariance_at, maximize
 from .._typing import Array
+from .nearby import NearbyFits
 from .specification import ImputationSpec
 
 _BATCH_ENTRIES = 500_000
 _WARM_STEPS = 20
+
+
+def batch_of(entries: int) -> int:
+    """How many replicates to advance together, if each needs so many numbers."""
+    return int(np.clip(_BATCH_ENTRIES // entries, 1, 256))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +58,21 @@ class Refitter:
         shift = np.zeros((count, len(self.coefficients)))
         return Fits(shift, np.repeat(self.matrices[None], count, axis=0), np.ones(count, bool))
 
+    def nearby(self) -> NearbyFits | None:
+        """The quicker way to leave subjects out, if this trial allows it."""
+        point = Normal(Factored(self.model.covariance, self.theta, self.data), self.data, reml=True)
+        return NearbyFits.of(self.model, point)
+
     def batch_size(self, resampled: bool) -> int:
         """How many fits to advance together."""
         n_subjects, n_visits, width = self.model.design.shape
         rows = n_subjects if resampled else sum(len(moments.pattern) for moments in self.data)
         size = len(self.theta)
         entries = rows * n_visits * (width + n_visits) + size * (size + n_visits**2 + width**2)
-        return int(np.clip(_BATCH_ENTRIES // entries, 1, 256))
+        return batch_of(entries)
 
     def without(self, subjects: Array) -> Fits:
-        """Leave out each of these subjects in turn, at a cost that the others do not raise."""
+        """Leave out each of these subjects in turn, and climb by Newton's method."""
         model = self.model
 
         def weights(position: int) -> Array:

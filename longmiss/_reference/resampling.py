@@ -16,7 +16,7 @@ from .._exceptions import DataError
 from .._execution import parallel_map, stream
 from .._typing import Array
 from .imputer import ConditionalImputer
-from .refits import Fits, Refitter
+from .refits import Fits, Refitter, batch_of
 from .specification import ImputationSpec
 
 _MOST_TASKS = 64  # each carries the whole trial to its worker
@@ -50,7 +50,6 @@ class Resampling(ABC):
 class Jackknife(Resampling):
     imputer: ConditionalImputer
     fits: Fits  # without each subject
-    batch_size: int
 
     def replicate(self, number: int) -> tuple[Array, Array]:
         fits, kept = self.fits, np.arange(len(self.fits.usable)) != number
@@ -82,18 +81,31 @@ def _task(function: Callable[..., Any], batches: list[list[Array]]) -> list[Any]
 
 
 def jackknife(refitter: Refitter, n_jobs: int, progress: bool | None) -> Jackknife:
-    spec, size = refitter.spec, refitter.batch_size(resampled=False)
-    imputer = ConditionalImputer(spec, refitter.coefficients)
+    spec, imputer = refitter.spec, ConditionalImputer(refitter.spec, refitter.coefficients)
     completed = imputer.complete(refitter.full().shift[0], refitter.matrices, None)
-    execution = {"n_jobs": n_jobs, "progress": progress, "label": "Jackknife"}
-    fits = in_batches(partial(_leave_out, refitter), [np.arange(len(completed))], size, **execution)
-    imputed = completed[spec.missing][None]
-    return Jackknife(spec, refitter.matrices, imputed, imputer, Fits(*fits), size)
+    fits = _leave_each_out(refitter, n_jobs=n_jobs, progress=progress, label="Jackknife")
+    return Jackknife(spec, refitter.matrices, completed[spec.missing][None], imputer, fits)
+
+
+def _leave_each_out(refitter: Refitter, **execution: Any) -> Fits:
+    """Newton's method takes the subjects whose fits are not found near the full one."""
+    pending = np.arange(len(refitter.spec.missing))
+    if not len(refitter.spec.incomplete):
+        return refitter.full(len(pending))
+    if (nearby := refitter.nearby()) is None:
+        fits = refitter.full(len(pending))
+    else:
+        fits = Fits(*in_batches(nearby.without, [pending], batch_of(nearby.entries), **execution))
+        pending = pending[~fits.usable]
+    if len(pending):
+        size = refitter.batch_size(resampled=False)
+        found = in_batches(partial(_leave_out, refitter), [pending], size, **execution)
+        fits.shift[pending], fits.matrices[pending], fits.usable[pending] = found
+    return fits
 
 
 def _leave_out(refitter: Refitter, subjects: Array) -> tuple[Array, ...]:
-    needed = len(refitter.spec.incomplete)
-    fits = refitter.without(subjects) if needed else refitter.full(len(subjects))
+    fits = refitter.without(subjects)
     return fits.shift, fits.matrices, fits.usable
 
 
