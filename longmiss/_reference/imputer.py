@@ -23,7 +23,7 @@ from .._data.panel import find_patterns
 from .._gaussian.likelihood import precisions
 from .._numerics.arrays import times, transpose
 from .._typing import Array
-from .patterns import PatternSteps
+from .patterns import PatternSteps, by_fit
 from .refits import Fits
 from .specification import ImputationSpec
 
@@ -42,9 +42,9 @@ class Totals:
         contrast = np.column_stack([np.ones(len(shift)), -shift])
         residuals = np.tensordot(contrast, self.sums, (1, 3))
         directions = self.steps.directions(whiteners)
-        along = np.einsum("bsct,bst->bcs", residuals[:, :-1], directions @ whiteners)
-        means = (along * self.steps.signs) @ directions @ transpose(np.linalg.inv(whiteners))
-        return (means - residuals[:, -1]) * self.missed
+        along = np.einsum("bsct,sbt->bcs", residuals[:, :-1], by_fit(directions, whiteners))
+        whitened = (along * self.steps.signs) @ directions.swapaxes(0, 1)
+        return (whitened @ transpose(np.linalg.inv(whiteners)) - residuals[:, -1]) * self.missed
 
 
 class ConditionalImputer:

@@ -47,12 +47,11 @@ class NearbyFits:
         self._beta_slope = -self._root @ point.mixed @ point.factored.beta_cov
         self._matrices = np.ascontiguousarray(point.factored.matrix)
         self._cov_whitener = whitener(self._matrices)
-        self._beta_whitener = whitener(point.factored.normal)
 
     @classmethod
     def of(cls, model: OutcomeModel, point: Normal) -> "NearbyFits | None":
         """``None`` if no fit of this trial can be found so."""
-        if not _is_regular(model, point) or (score := LeftOutScore.of(model, point.beta)) is None:
+        if not _is_regular(model, point) or (score := LeftOutScore.of(model, point)) is None:
             return None
         nearby = cls(model, point, score)
         # The sums over steps cancel in part. What that loses shows against the likelihood's own.
@@ -68,32 +67,27 @@ class NearbyFits:
     def without(self, subjects: Array) -> tuple[Array, Array, Array]:
         """The arrays of `Fits`. Those of a fit that was given up mean nothing."""
         count, found = len(subjects), np.zeros(len(subjects), dtype=bool)
-        shifts = np.zeros((count, len(self._beta_whitener)))
+        shifts = np.zeros((count, self._beta_slope.shape[1]))
         matrices = np.repeat(self._matrices[None], count, axis=0)
-        own = self._score.own(subjects, matrices)[2][:, :-1, :-1]
-        share = self._beta_whitener @ own @ self._beta_whitener.T
-        active = np.flatnonzero((share**2).sum(axis=(1, 2)) < 0.5**2)
-        x, step, previous = np.zeros((3, count, len(self._theta)))
+        x, step, score = np.zeros((3, count, len(self._theta)))
+        minor, gradient, shift = self._score.at_start(subjects)
+        active = np.flatnonzero(minor)
+        score[active], shifts[active] = gradient @ self._root.T, shift
         history: list[tuple[Array, Array]] = []  # steps, and how far the score fell along them
-        for iteration in range(_MOST_STEPS):
-            if not len(active):
-                break
-            theta = self._theta + x[active] @ self._root
-            score, shifts[active] = self._score.at(theta, matrices[active], subjects[active])
-            score = score @ self._root.T
-            if iteration:
-                history.append((step.copy(), np.zeros_like(step)))
-                history[-1][1][active] = fall = previous[active] - score
-                curvature = (dot(step[active], fall) / dot(step[active], step[active]))[:, 0]
-                familiar = (curvature > 1 / 3) & (curvature < 3)
-                active, score = active[familiar], score[familiar]
-            previous[active] = score
-            step[active] = _bfgs(score, [(s[active], y[active]) for s, y in history])
+        for _ in range(_MOST_STEPS):
+            step[active] = _bfgs(score[active], [(s[active], y[active]) for s, y in history])
             x[active] += step[active]
             active = self._move(active, x, matrices)
-            lengths = np.maximum(dot(step, step), dot(previous, previous))[active, 0]
+            lengths = np.maximum(dot(step, step), dot(score, score))[active, 0]
             found[active] = lengths < self._tolerance
-            active = active[~found[active]]
+            if not len(active := active[~found[active]]):
+                break
+            theta, before = self._theta + x[active] @ self._root, score.copy()
+            gradient, shifts[active] = self._score.at(theta, matrices[active], subjects[active])
+            score[active] = gradient @ self._root.T
+            history.append((step.copy(), before - score))
+            curvature, lengths = dot(step, before - score)[active, 0], dot(step, step)[active, 0]
+            active = active[(curvature > lengths / 3) & (curvature < 3 * lengths)]
         shifts += step @ self._beta_slope
         return shifts @ self._transform.T, matrices * self._scale**2, found
 

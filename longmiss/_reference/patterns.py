@@ -15,7 +15,6 @@ from collections import defaultdict
 
 import numpy as np
 
-from .._numerics.arrays import transpose
 from .._typing import Array
 
 
@@ -27,6 +26,13 @@ def whitener(matrices: Array) -> Array:
 def dot(left: Array, right: Array) -> Array:
     """Along the last axis, which stays with length 1."""
     return np.einsum("...a,...a->...", left, right)[..., None]
+
+
+def by_fit(vectors: Array, matrices: Array) -> Array:
+    """(steps, batch, visits) times each fit's matrix, as one product of matrices for each fit."""
+    found = np.empty(vectors.shape)
+    np.matmul(vectors.swapaxes(0, 1), matrices, out=found.swapaxes(0, 1))
+    return found
 
 
 class PatternSteps:
@@ -48,8 +54,9 @@ class PatternSteps:
         self.patterns += [np.array(takers[key]) for key in keys]
         self.signs = np.repeat([1.0, -1.0], [len(visits), len(keys)])
         self._gaps = np.array([key[-1] for key in keys], dtype=int)
-        self._before = visits < np.array([*visits, *(key[0] for key in keys)])[:, None]
-        self.reach = self._before | np.eye(*self._before.shape, dtype=bool)  # where v is not 0
+        before = visits < np.array([*visits, *(key[0] for key in keys)])[:, None]
+        self._before = before[:, None].astype(float)
+        self.reach = before | np.eye(*before.shape, dtype=bool)  # where v need not be 0
         # For each depth: its steps, and the one of them that each deeper step follows.
         self._depths, first = [], len(visits)
         for size in sorted({len(key) for key in keys}):
@@ -58,22 +65,22 @@ class PatternSteps:
             first = len(self.signs) - len(follows)
 
     def directions(self, whiteners: Array) -> Array:
-        """(batch, steps, visits): v, for a batch of W."""
+        """(steps, batch, visits): v, for a batch of W."""
         count, size = whiteners.shape[:2]
-        found = np.empty((count, *self._before.shape))
-        found[:, :size] = np.eye(size)
-        found[:, size:] = transpose(whiteners)[:, self._gaps] * self._before[size:]
+        found = np.empty((len(self.signs), count, size))
+        found[:size] = np.eye(size)[:, None]
+        columns = np.ascontiguousarray(np.moveaxis(whiteners, -1, 0))
+        np.multiply(columns[self._gaps], self._before[size:], out=found[size:])
         for steps, follows in self._depths:
-            found[:, steps] /= np.sqrt(dot(found[:, steps], found[:, steps]))
-            _remove(found[:, steps.stop :], found[:, follows])
+            found[steps] *= 1 / np.sqrt(dot(found[steps], found[steps]))
+            _remove(found[steps.stop :], found[follows])
         return found
 
-    def project(self, vectors: Array, directions: Array) -> Array:
-        """A vector for each step, projected by the H of the steps before it."""
-        vectors = vectors * self._before
+    def project(self, vectors: Array, directions: Array) -> None:
+        """Project each step's vectors, in place, by the H of the steps before it."""
+        vectors *= self._before
         for steps, follows in self._depths:
-            _remove(vectors[:, steps.stop :], directions[:, follows])
-        return vectors
+            _remove(vectors[steps.stop :], directions[follows])
 
 
 def _remove(vectors: Array, directions: Array) -> None:

@@ -14,6 +14,9 @@ Both sums are taken over everyone, and the subject's own term is then taken off.
     sign W'(y v' + v y')W       to G, where h = sum Z O Z'u and y = H W h + v (sign u'h - n) / 2.
 
 H is that of the steps before it. P is 0 at a missed visit, so Z may hold anything there.
+
+At the full fit's theta no sum is needed. There, in the notation of `likelihood`, everyone's score
+is the full fit's plus tr(sandwich_k (V + shift shift' - V of the full fit)) / 2 - mixed_k shift.
 """
 
 from collections.abc import Iterator
@@ -22,12 +25,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.panel import find_patterns
-from .._gaussian.likelihood import precisions
+from .._gaussian.likelihood import Normal, precisions
 from .._gaussian.moments import Rotation
 from .._gaussian.outcome import OutcomeModel
 from .._numerics.arrays import merge, times, transpose
 from .._typing import Array
-from .patterns import PatternSteps, dot, whitener
+from .patterns import PatternSteps, by_fit, dot, whitener
 
 _MOST_ENTRIES = 25_000_000  # in the statistics of one group's steps
 
@@ -39,7 +42,7 @@ class _Group:
     steps: PatternSteps
     counts: Array  # (steps,): subjects
     scatter: Array  # (steps, visits, visits): of the residuals that rotation leaves with no design
-    # Steps with equally many rows of Z, and those rows as (steps, visits, rows * columns).
+    # Steps with equally many rows of Z, and those rows as (steps, rows, visits, columns).
     blocks: list[tuple[Array, Array]]
 
 
@@ -49,43 +52,45 @@ class _Sums:
     def __init__(self, group: _Group, matrices: Array, width: int) -> None:
         self._group, self._w = group, whitener(matrices)
         self._v = group.steps.directions(self._w)
-        self._u = self._v @ self._w
-        self._projected = []  # Z'u, as (batch, rows, columns)
+        self._u = by_fit(self._v, self._w)
+        self._projected = []  # Z'u, as (steps, rows, batch, columns)
         self.products = np.zeros((len(matrices), width, width))
         for chosen, rows in group.blocks:
-            projected = _by_step(self._u[:, chosen], rows).reshape(len(matrices), -1, width)
-            self._projected.append(projected)
+            self._projected.append(self._u[chosen, None] @ rows)
+            projected = merge(self._projected[-1], -4).swapaxes(0, 1)
             self.products += group.steps.signs[chosen[0]] * (transpose(projected) @ projected)
 
     def weight(self, middle: Array) -> Array:
         """G, for a batch of O."""
-        group, u, v, signs = self._group, self._u, self._v, self._group.steps.signs[:, None]
-        h = _by_step(u, group.scatter)
+        group, u, v, signs = self._group, self._u, self._v, self._group.steps.signs[:, None, None]
+        h = u @ group.scatter
         for (chosen, rows), projected in zip(group.blocks, self._projected, strict=True):
-            weighted = (projected @ middle).reshape(len(u), len(chosen), -1)
-            h[:, chosen] += _by_step(weighted, transpose(rows))
-        y = group.steps.project(h @ transpose(self._w), v)
-        y += v * ((signs * dot(u, h) - group.counts[:, None]) / 2)
-        half = transpose(self._w) @ (transpose(y * signs) @ u)
+            weighted = by_fit(merge(projected, -4), middle).reshape(projected.shape)
+            h[chosen] += (weighted @ transpose(rows)).sum(axis=1)
+        y = by_fit(h, transpose(self._w))
+        group.steps.project(y, v)
+        y += v * ((signs * dot(u, h) - group.counts[:, None, None]) / 2)
+        y *= signs
+        half = transpose(self._w) @ (y.transpose(1, 2, 0) @ u.swapaxes(0, 1))
         return half + transpose(half)
 
 
-def _by_step(vectors: Array, matrices: Array) -> Array:
-    """(batch, steps, a) times each step's (a, b), as one product of matrices for each step."""
-    found = np.empty((*vectors.shape[:2], matrices.shape[-1]))
-    np.matmul(vectors.swapaxes(0, 1), matrices, out=found.swapaxes(0, 1))
-    return found
-
-
 class LeftOutScore:
-    def __init__(self, model: OutcomeModel, rows: Array, groups: list[_Group]) -> None:
+    def __init__(
+        self, model: OutcomeModel, full: Normal, rows: Array, groups: list[_Group]
+    ) -> None:
         self._covariance, self._observed = model.covariance, model.observed
         self._group_of, self._rows, self._groups = model.groups, rows, groups
+        factored = full.factored
+        self._matrices, self._jacobian = factored.matrix.copy(), factored.jacobian.copy()
+        self._normal, self._beta_cov = factored.normal.copy(), factored.beta_cov.copy()
+        self._gradient, self._mixed = full.gradient.copy(), full.mixed.copy()
+        self._sandwiches = merge(factored.sandwiches, -2).copy()
 
     @classmethod
-    def of(cls, model: OutcomeModel, beta: Array) -> "LeftOutScore | None":
+    def of(cls, model: OutcomeModel, full: Normal) -> "LeftOutScore | None":
         """``None`` if the statistics would take too much memory."""
-        residuals = np.where(model.observed, model.outcome - model.design @ beta, 0.0)
+        residuals = np.where(model.observed, model.outcome - model.design @ full.beta, 0.0)
         # With its design kept at the gaps, a step's subjects rotate into few rows. But what stands
         # there has to cancel, so it may not be larger than the rest.
         sizes = np.abs(model.design).max(axis=-1, initial=0.0)
@@ -96,24 +101,30 @@ class LeftOutScore:
             if (group := _summarise(rows[members], model.observed[members])) is None:
                 return None
             groups.append(group)
-        return cls(model, rows, groups)
+        return cls(model, full, rows, groups)
 
     @property
     def entries(self) -> int:
         """About how many numbers each subject of a batch needs."""
         _, n_visits, width = self._rows.shape
         steps = sum(len(group.counts) for group in self._groups)
-        projected = sum(rows[:, 0].size for group in self._groups for _, rows in group.blocks)
+        projected = sum(rows[:, :, 0].size for group in self._groups for _, rows in group.blocks)
         jacobian = len(self._covariance.names) * n_visits**2
-        return int(4 * steps * n_visits + projected + jacobian + 2 * width * (width + n_visits))
+        return int(6 * steps * n_visits + 2 * projected + jacobian + 2 * width * (width + n_visits))
 
-    def own(self, subjects: Array, matrices: Array) -> tuple[Array, Array, Array]:
-        """Each subject's P, P Z and Z'P Z, under its own (groups, visits, visits)."""
-        matrix = matrices[np.arange(len(subjects)), self._group_of[subjects]]
-        precision = precisions(matrix, self._observed[subjects, None])[0][:, 0]
-        rows = self._rows[subjects]
-        rotated = precision @ rows
-        return precision, rotated, transpose(rows) @ rotated
+    def at_start(self, subjects: Array) -> tuple[Array, Array, Array]:
+        """A mask of the subjects whose share of X'P X is under a half; their scores and shifts."""
+        precision, rotated, own = self._own(subjects, self._matrices[self._group_of[subjects]])
+        share = self._beta_cov @ own[:, :-1, :-1]
+        minor = np.einsum("iab,iba->i", share, share) < 0.5**2
+        products = -own[minor]
+        products[:, :-1, :-1] += self._normal
+        middle, shift = _middle(products)
+        weight = np.zeros((len(shift), *self._matrices.shape))
+        self._take_off(weight, subjects[minor], precision[minor], rotated[minor], middle)
+        change = merge(middle[:, :-1, :-1] - self._beta_cov, -2) @ self._sandwiches.T / 2
+        everyone = self._gradient + change - shift @ self._mixed.T
+        return minor, everyone + _slopes(self._jacobian, weight), shift
 
     def at(self, theta: Array, matrices: Array, subjects: Array | None) -> tuple[Array, Array]:
         """The score and the shift. Without ``subjects`` they are those of the whole trial."""
@@ -121,15 +132,32 @@ class LeftOutScore:
         sums = [_Sums(group, matrices[:, k], width) for k, group in enumerate(self._groups)]
         products = np.sum([each.products for each in sums], axis=0)
         if subjects is not None:
-            precision, rotated, own = self.own(subjects, matrices)
+            matrix = matrices[np.arange(len(subjects)), self._group_of[subjects]]
+            precision, rotated, own = self._own(subjects, matrix)
             products -= own
         middle, shift = _middle(products)
         weight = np.stack([each.weight(middle) for each in sums], axis=1)
         if subjects is not None:
-            place = np.arange(len(subjects)), self._group_of[subjects]
-            weight[place] -= rotated @ middle @ transpose(rotated) - precision
-        slopes = times(merge(self._covariance.jacobian(theta), -2), merge(weight, -2))
-        return merge(slopes, -2) / 2, shift
+            self._take_off(weight, subjects, precision, rotated, middle)
+        return _slopes(self._covariance.jacobian(theta), weight), shift
+
+    def _own(self, subjects: Array, matrix: Array) -> tuple[Array, Array, Array]:
+        """Each subject's P, P Z and Z'P Z."""
+        precision = precisions(matrix, self._observed[subjects, None])[0][:, 0]
+        rows = self._rows[subjects]
+        rotated = precision @ rows
+        return precision, rotated, transpose(rows) @ rotated
+
+    def _take_off(
+        self, weight: Array, subjects: Array, precision: Array, rotated: Array, middle: Array
+    ) -> None:
+        place = np.arange(len(subjects)), self._group_of[subjects]
+        weight[place] -= rotated @ middle @ transpose(rotated) - precision
+
+
+def _slopes(jacobian: Array, weight: Array) -> Array:
+    """tr(J_k G) / 2, group after group."""
+    return merge(times(merge(jacobian, -2), merge(weight, -2)), -2) / 2
 
 
 def _middle(products: Array) -> tuple[Array, Array]:
@@ -154,7 +182,7 @@ def _summarise(rows: Array, observed: Array) -> _Group | None:
         scatters.append(scatter)
         if count:
             alike = blocks.setdefault((steps.signs[step], len(kept)), {})
-            alike[step] = merge(kept.swapaxes(0, 1), -2)
+            alike[step] = kept
     stacked = [(np.array([*alike]), np.array([*alike.values()])) for alike in blocks.values()]
     return _Group(steps, np.array(counts), np.array(scatters), stacked)
 
