@@ -87,7 +87,7 @@ class ConditionalImputer:
             steps = PatternSteps(~missing)
             sums = [totals[kinds[takers]].sum(axis=0) for takers in steps.patterns]
             stacked = np.array([*sums, totals[kinds].sum(axis=0)])
-            found.append(Totals(int(kinds[0]), missing.any(axis=0), steps, stacked))
+            found.append(Totals(int(kinds[0]), missing.max(axis=0), steps, stacked))
         return found
 
     def _whiteners(self, matrices: Array) -> Array:

@@ -6,8 +6,11 @@ fit's information the identity, each fit takes steps
     x += B score(x),
 
 where B starts as the identity and learns from each step by the BFGS formula. The score is exact, so
-B decides how soon a fit ends, and not where. The last step is too short to need another evaluation,
-and moves beta by its slope in theta, -V mixed'.
+B decides how soon a fit ends, and not where. A step leaves an error of its own length times the
+relative error of B. That is taken as four times the largest of three things, each O(1/n): a
+subject's share of the information, the covariance's relative change, and the ratio of any score to
+the one before. The step whose error is negligible is the last. It moves beta by its slope in theta,
+-V mixed'.
 
 No information is formed, so nothing here could tell a maximum from a ridge or a saddle. A fit is
 therefore given up, for Newton's method to take, unless all of these hold:
@@ -20,7 +23,6 @@ therefore given up, for Newton's method to take, unless all of these hold:
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .._gaussian.covariance import smallest_correlation_root
 from .._gaussian.likelihood import Normal
@@ -31,9 +33,8 @@ from .._typing import Array
 from .patterns import dot, whitener
 from .score import LeftOutScore
 
-# The squared length of the last step in standard errors, times the number of subjects. That makes
-# it relative to the replicates' spread.
-_TOLERANCE = 1e-12
+# A fit's error, beside the replicates' spread of one standard error over the root of n.
+_TOLERANCE = 1e-6
 _MOST_STEPS = 20
 
 
@@ -42,8 +43,9 @@ class NearbyFits:
         self._score, self._theta = score, point.factored.theta
         self._covariance, self._limits = model.covariance, model.limits
         self._transform, self._scale = model.transform, model.scale
-        self._tolerance = _TOLERANCE / len(model.groups)
+        self._tolerance = _TOLERANCE / np.sqrt(len(model.groups))
         self._root = whitener(point.information)  # theta moves by x @ root
+        self._share = np.linalg.eigvalsh(self._root @ _most_information(point) @ self._root.T)[-1]
         self._beta_slope = -self._root @ point.mixed @ point.factored.beta_cov
         self._matrices = np.ascontiguousarray(point.factored.matrix)
         self._cov_whitener = whitener(self._matrices)
@@ -58,7 +60,7 @@ class NearbyFits:
         gradient, shift = score.at(nearby._theta[None], nearby._matrices[None], None)
         error = ((gradient - point.gradient) @ nearby._root.T)[0]
         lost = error @ error + shift[0] @ point.factored.normal @ shift[0]
-        return nearby if lost < nearby._tolerance / 100 else None
+        return nearby if lost < (nearby._tolerance / 10) ** 2 else None
 
     @property
     def entries(self) -> int:
@@ -74,33 +76,43 @@ class NearbyFits:
         active = np.flatnonzero(minor)
         score[active], shifts[active] = gradient @ self._root.T, shift
         history: list[tuple[Array, Array]] = []  # steps, and how far the score fell along them
+        doubt = np.full(count, self._share)
         for _ in range(_MOST_STEPS):
             step[active] = _bfgs(score[active], [(s[active], y[active]) for s, y in history])
             x[active] += step[active]
-            active = self._move(active, x, matrices)
-            lengths = np.maximum(dot(step, step), dot(score, score))[active, 0]
-            found[active] = lengths < self._tolerance
+            active, change = self._move(active, x, matrices)
+            doubt[active] = np.maximum(doubt[active], change)
+            error = np.maximum(_length(step), _length(score))
+            if history:
+                error *= np.minimum(4 * doubt, 1.0)
+            found[active] = error[active] < self._tolerance
             if not len(active := active[~found[active]]):
                 break
             theta, before = self._theta + x[active] @ self._root, score.copy()
             gradient, shifts[active] = self._score.at(theta, matrices[active], subjects[active])
             score[active] = gradient @ self._root.T
             history.append((step.copy(), before - score))
-            curvature, lengths = dot(step, before - score)[active, 0], dot(step, step)[active, 0]
-            active = active[(curvature > lengths / 3) & (curvature < 3 * lengths)]
+            ratio = _length(score[active]) / _length(before[active])
+            doubt[active] = np.maximum(doubt[active], ratio)
+            curvature = dot(*history[-1])[active, 0] / _length(step[active]) ** 2
+            active = active[(curvature > 1 / 3) & (curvature < 3)]
         shifts += step @ self._beta_slope
         return shifts @ self._transform.T, matrices * self._scale**2, found
 
-    def _move(self, active: Array, x: Array, matrices: Array) -> Array:
-        """Set the matrices of these fits, and return those that are still near."""
+    def _move(self, active: Array, x: Array, matrices: Array) -> tuple[Array, Array]:
+        """Set these fits' matrices. Return those that are still near, and their relative change."""
         theta = self._theta + x[active] @ self._root
         inside = ((theta > self._limits.lower) & (theta < self._limits.upper)).all(axis=1)
-        active = active[inside]
-        if not len(active):
-            return active
+        if not len(active := active[inside]):
+            return active, np.empty(0)
         matrices[active] = moved = self._covariance.matrix(theta[inside])
-        change = self._cov_whitener @ (moved - self._matrices) @ transpose(self._cov_whitener)
-        return active[(change**2).sum(axis=(1, 2, 3)) < 0.5**2]
+        relative = self._cov_whitener @ (moved - self._matrices) @ transpose(self._cov_whitener)
+        change = _length(relative.reshape(len(active), -1))
+        return active[change < 0.5], change[change < 0.5]
+
+
+def _length(vectors: Array) -> Array:
+    return np.sqrt(dot(vectors, vectors)[:, 0])
 
 
 def _bfgs(score: Array, history: list[tuple[Array, Array]]) -> Array:
@@ -121,8 +133,14 @@ def _is_regular(model: OutcomeModel, point: Normal) -> bool:
         return False
     if smallest_correlation_root(point.factored.matrix).min() < 1e-6:
         return False
-    # Nobody's expected information exceeds tr(J_k P J_l P) / 2 of a subject with every visit.
+    most = _most_information(point)
+    return is_definite(point.information - 4 * most) and is_definite(point.fallback - 4 * most)
+
+
+def _most_information(point: Normal) -> Array:
+    """tr(J_k P J_l P) / 2 of a subject with every visit. Nobody's expected information is more."""
+    from scipy.linalg import block_diag
+
     w = whitener(point.factored.matrix)[:, None]
     slopes = merge(w @ point.factored.jacobian @ transpose(w), -2)
-    most = block_diag(*(slopes @ transpose(slopes) / 2))
-    return is_definite(point.information - 4 * most) and is_definite(point.fallback - 4 * most)
+    return np.asarray(block_diag(*(slopes @ transpose(slopes) / 2)))

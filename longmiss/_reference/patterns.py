@@ -56,7 +56,7 @@ class PatternSteps:
         self._gaps = np.array([key[-1] for key in keys], dtype=int)
         before = visits < np.array([*visits, *(key[0] for key in keys)])[:, None]
         self._before = before[:, None].astype(float)
-        self.reach = before | np.eye(*before.shape, dtype=bool)  # where v need not be 0
+        self.reach = before | (np.eye(*before.shape) > 0)  # where v need not be 0
         # For each depth: its steps, and the one of them that each deeper step follows.
         self._depths, first = [], len(visits)
         for size in sorted({len(key) for key in keys}):
