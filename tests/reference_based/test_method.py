@@ -217,6 +217,7 @@ def test_workers_and_batches_change_nothing(options, monkeypatch):
 
     expected = model().fit(**options).effects
     monkeypatch.setattr(Refitter, "batch_size", lambda self, resampled: 3)
+    monkeypatch.setattr("longmiss._reference.refits._BATCH_ENTRIES", 5_000)
     with parallel_config(backend="threading"):
         found = pickle.loads(pickle.dumps(model())).fit(**options, n_jobs=2)
     assert_frame_equal(pickle.loads(pickle.dumps(found)).effects, expected, rtol=1e-8)
