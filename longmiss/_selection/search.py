@@ -19,6 +19,7 @@ from .problem import Problem
 
 _PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
 _FIRST_TAIL = 0.1
+_RIDGE = 30.0  # a squared distance in standard errors
 _FEW_EVENTS, _FAR_SDS = 20, 6.0
 # Squared distances in standard errors: of a rough climb's end from its peak, and within one peak.
 _NEAR, _SAME = 1e-3, 0.25
@@ -78,7 +79,7 @@ def _expected_rows(problem: Problem, beta: Array, theta: Array, sds: float = 0.0
 
 
 def approach(
-    problem: Problem, start: Array, known: Sequence[Maximum[Likelihood]] = ()
+    problem: Problem, start: Array | Likelihood, known: Sequence[Maximum[Likelihood]] = ()
 ) -> Maximum[Likelihood]:
     """Climb to near a peak, with rough integrals. A climb onto a ``known`` peak ends as that."""
     peaks = [
@@ -98,8 +99,16 @@ def approach(
         return bool(reached)
 
     evaluate, limits = partial(Likelihood, problem, integrate=rough), problem.parameters.limits
+    point = start if isinstance(start, Likelihood) else evaluate(start)
     end = maximize(
-        evaluate, start, limits, tolerance=_NEAR, max_steps=60, noise=1e-3, arrives=arrives
+        evaluate,
+        point.x,
+        limits,
+        tolerance=_NEAR,
+        max_steps=60,
+        noise=1e-3,
+        point=point,
+        arrives=arrives,
     )
     return reached[0] if reached else end
 
@@ -112,7 +121,9 @@ def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
             push = np.zeros(len(start))
             push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
             for sign in (1, -1):
-                ends.append(approach(problem, start + sign * push, ends))
+                ends.append(
+                    approach(problem, _on_the_ridge(problem, start + sign * push, push), ends)
+                )
             if [np.sign((end.x - start) @ push) for end in ends[-2:]] == [1, -1]:
                 ends.append(approach(problem, start, ends))  # a third peak could lie between them
     ends = ends or [approach(problem, start)]
@@ -123,6 +134,37 @@ def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
         if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
             peaks.append(end)
     return peaks
+
+
+class _Across:
+    """A likelihood that does not move along a unit ``direction``."""
+
+    def __init__(self, problem: Problem, direction: Array, x: Array) -> None:
+        self.whole, self._along = Likelihood(problem, x, rough), np.outer(direction, direction)
+        self.value, self._across = self.whole.value, np.eye(len(x)) - self._along
+
+    @property
+    def gradient(self) -> Array:
+        return self._across @ self.whole.gradient
+
+    @property
+    def information(self) -> Array:
+        return self._across @ self.whole.information @ self._across + self._along
+
+    @property
+    def fallback(self) -> Array:
+        return self._across @ self.whole.fallback @ self._across + self._along
+
+
+def _on_the_ridge(problem: Problem, start: Array, push: Array) -> Likelihood:
+    """Near the highest point with the push kept.
+
+    Off that ridge, the slope points back to where the other parameters came from, and a climb
+    would leap over a valley with a higher peak behind it.
+    """
+    evaluate = partial(_Across, problem, push / np.linalg.norm(push))
+    limits = problem.parameters.limits
+    return maximize(evaluate, start, limits, tolerance=_RIDGE, max_steps=8, noise=1e-3).point.whole
 
 
 def _far_starts(problem: Problem, x: Array) -> Iterator[Array]:

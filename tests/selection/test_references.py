@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from longmiss import MMRM, DiggleKenward
 from tests.support import dataset, reference
@@ -133,3 +134,22 @@ def test_the_published_mnar_fit_of_armd_is_that_of_an_integral_cut_at_two_sds():
     for name, value in {"psi_prev": cut[-2], "psi_curr": cut[-1]}.items():
         assert value == pytest.approx(printed["parameters"][name]["estimate"], abs=5e-4)
     assert cut[7] == pytest.approx(printed["parameters"]["treatment_week52"]["estimate"], abs=0.005)
+
+
+@pytest.mark.parametrize("share", [1.0, 0.4])
+def test_the_higher_peak_behind_a_valley_is_found(share):
+    """With a random slope, pbc's bilirubin peaks near MAR, and 20 or more higher far from it."""
+    data = dataset("pbc")
+    patients = np.random.default_rng(1).choice(data.patient.unique(), int(312 * share), False)
+    model = DiggleKenward.from_formula(
+        "bilirubin ~ arm * year + age",
+        data[data.patient.isin(patients)],
+        subject="patient",
+        time="year",
+        cov_struct="independent",
+        re_formula="1 + year",
+    )
+    with pytest.warns(ConvergenceWarning, match="second peak"):
+        res = model.fit("ml")
+    profile = [model.fit("ml", fixed={"dropout.current": value}).llf for value in (0, -1.5)]
+    assert res.llf >= profile[1] > profile[0] + 15
