@@ -10,6 +10,7 @@ import pandas as pd
 
 import longmiss
 
+from .files import reading_job
 from .gee import gee_jobs
 from .job import Job, dataset
 from .pattern_mixture import pattern_mixture_jobs
@@ -211,4 +212,4 @@ def helper_jobs() -> Iterator[Job]:
 
 def all_jobs() -> list[Job]:
     models = [*selection_jobs(), joint_model(), *pattern_mixture_jobs(), *gee_jobs(), *mmrm_jobs()]
-    return [*models, jump_to_reference(), whole_trial(), anova(), *helper_jobs()]
+    return [*models, jump_to_reference(), whole_trial(), anova(), *helper_jobs(), reading_job()]

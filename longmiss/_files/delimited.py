@@ -1,10 +1,12 @@
 """CSV, TSV and their kin, split into a grid of text."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -13,10 +15,11 @@ import pandas as pd
 
 from .._exceptions import DataError
 from .._typing import Array
+from .cells import CellGrid, RawTable
 from .decoding import decode, marked_encoding
-from .layout import RawTable
 from .numerals import is_numeral
 from .options import ReadOptions
+from .splitting import split_regular
 from .support import check_cells
 
 _SEPARATORS = "\t;|,"
@@ -25,9 +28,10 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SAMPLE_BYTES = 500_000
 _SAMPLE_ROWS = 200
 _CHUNK_CELLS = 200_000
+_CHUNK_BYTES = 200_000
 
 
-def read_delimited(path: Path, options: ReadOptions) -> RawTable:
+def read_delimited(path: Path, options: ReadOptions) -> CellGrid:
     data = path.read_bytes()
     encoding = marked_encoding(data) or options.encoding or "latin-1"
     head = data[:_SAMPLE_BYTES].decode(encoding, "ignore")
@@ -38,9 +42,24 @@ def read_delimited(path: Path, options: ReadOptions) -> RawTable:
     hint = _HINT.match(head)
     sep = options.sep or (hint[1] if hint else _find_separator(head))
     _check_size(data, head, sep)
+    start = len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8)
+    is_plain = encoding in ("latin-1", "utf-8-sig") and _is_ascii(data, start)
+    if is_plain and not hint and not data.endswith(b"\x1a"):  # decoding would only copy it
+        return split_regular(data, start, sep) or _split_any(data[start:].decode(), sep, options)
     text = decode(data, options.encoding).removeprefix("\ufeff").rstrip("\x1a")
     if hint := _HINT.match(text):
         text = text[hint.end() :]
+    with suppress(UnicodeEncodeError):  # half of a surrogate pair, which UTF-7 lets through
+        if grid := split_regular(text.encode(), 0, sep):
+            return grid
+    return _split_any(text, sep, options)
+
+
+def _is_ascii(data: bytes, start: int) -> bool:
+    return bool(np.frombuffer(data, dtype=np.uint8)[start:].max(initial=0) < 128)
+
+
+def _split_any(text: str, sep: str, options: ReadOptions) -> CellGrid:
     blocks, rows, lengths = zip(*_chunks(text, sep), strict=True)
     width = max(block.shape[1] for block in blocks)
     check_cells(sum(map(len, blocks)) * width, width)
@@ -51,15 +70,26 @@ def read_delimited(path: Path, options: ReadOptions) -> RawTable:
         )
     padded = [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values="") for b in blocks]
     cells = np.concatenate(padded)
-    return RawTable(cells, np.concatenate(rows), np.arange(width), np.concatenate(lengths), sep)
+    raw = RawTable(cells, np.concatenate(rows), np.arange(width), np.concatenate(lengths), sep)
+    return raw.tidied()
 
 
 def _check_size(data: bytes, head: str, sep: str) -> None:
     """Count the cells by their separators, before any is made."""
-    n_lines = data.count(b"\n") or data.count(b"\r")
-    n_cells = data.count(sep.encode()) + n_lines
+    n_feeds, n_seps = _counts(data, b"\n", sep.encode())
+    n_lines = n_feeds or data.count(b"\r")
+    n_cells = n_seps + n_lines
     widest = max((line.count(sep) + 1 for line in head.splitlines()[:_SAMPLE_ROWS]), default=0)
     check_cells(n_cells, max(widest, n_cells // (n_lines + 1)))
+
+
+def _counts(data: bytes, *parts: bytes) -> list[int]:
+    """As ``data.count`` of each, which takes several times as long over a single byte."""
+    if any(len(part) > 1 for part in parts):
+        return list(map(data.count, parts))
+    blocks = np.array_split(np.frombuffer(data, dtype=np.uint8), len(data) // _CHUNK_BYTES + 1)
+    counts = [[np.count_nonzero(block == part[0]) for part in parts] for block in blocks]
+    return np.sum(counts, axis=0).tolist()
 
 
 def _reader(text: str, sep: str) -> "csv._reader":  # type: ignore[name-defined]

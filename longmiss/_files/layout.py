@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
-import pandas as pd
 
 from .._exceptions import DataError, listing, show, warn
 from .._typing import Array
-from .labels import MISSING, as_text, tidy
+from .cells import CellGrid
+from .labels import MISSING, as_text, matching
 from .numerals import is_numeral
 from .options import ReadOptions
 
@@ -23,39 +23,22 @@ _TOTAL = re.compile(
 )
 # These may be names too, so they count only among IDs that are built in another way.
 _STATISTIC = re.compile(
+    r"(?=n|\D\D)(?:"  # as each of them starts, which spares most IDs the trial of all
     rf"({_TOTAL.pattern})[ :(].*|{_TOTAL.pattern}|n( ?=.*)?|count|anzahl|min(imum)?|max(imum)?|mw"
-    r"|avg|sem?|st(an)?d\w*+\.?( ?dev\w*+)?",
+    r"|avg|sem?|st(an)?d\w*+\.?( ?dev\w*+)?)",
     re.IGNORECASE,
 )
 
 
-@dataclass(frozen=True, eq=False)
-class RawTable:
-    """A file's cells. An empty one is ``""``, and only a workbook has numbers and durations."""
-
-    cells: Array  # (rows, columns)
-    rows: Array  # (rows,): their numbers in the file, from 1
-    columns: Array  # (columns,): their positions in the file, from 0
-    lengths: Array | None  # (rows,): the cells that a text file spelt out
-    sep: str | None
-
-    def select(self, keep: Array | slice) -> "RawTable":
-        lengths = None if self.lengths is None else self.lengths[keep]
-        return RawTable(self.cells[keep], self.rows[keep], self.columns, lengths, self.sep)
-
-
-def find_table(grid: RawTable, options: ReadOptions) -> tuple[pd.DataFrame, Array]:
-    """The data's cells under their names and row numbers, and the columns' places in the file."""
-    codes, distinct = pd.factorize(grid.cells.ravel())
-    cleaned = np.array([tidy(v) if isinstance(v, str) else v for v in distinct], dtype=object)
-    grid = replace(grid, cells=cleaned[codes].reshape(grid.cells.shape))
-    grid = grid.select((cleaned != "")[codes].reshape(grid.cells.shape).any(axis=1))
+def find_table(grid: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[str]]:
+    """The data's cells, and the names of their columns."""
+    grid = grid.select(grid.filled())
     if len(grid.rows) == 0:
         raise DataError("The file is empty.")
     top = _find_header(grid) if options.header_row is None else _given(grid, options.header_row)
-    if options.header_row is None and _is_incomplete_data(grid.cells[top:][:_TOP]):
+    if options.header_row is None and _is_incomplete_data(grid.block(top, top + _TOP)):
         raise _no_header(grid, top)
-    header = grid.cells[top]
+    header = grid.row(top)
     inside = (grid.rows > grid.rows[top]) & (grid.rows >= (options.first_row or 0))
     body = grid.select(inside & (grid.rows <= (options.last_row or np.inf)))
     body = _without_repeats(body, header)
@@ -68,13 +51,13 @@ def find_table(grid: RawTable, options: ReadOptions) -> tuple[pd.DataFrame, Arra
         _check_last(body)
     if grid.lengths is not None:
         _check_lengths(body, grid.lengths[top])
-    used = (header != "") | (body.cells != "").any(axis=0)
+    pairs = zip(header, body.cells, strict=True)
+    used = np.array([name != "" or not column.equal("").all() for name, column in pairs])
     names = _names(header[used], grid.columns[used], grid.rows[top])
-    cells = pd.DataFrame(body.cells[:, used], index=body.rows, columns=names, dtype=object)
-    return cells, grid.columns[used]
+    return replace(body, cells=list(compress(body.cells, used)), columns=grid.columns[used]), names
 
 
-def _given(grid: RawTable, row: int) -> int:
+def _given(grid: CellGrid, row: int) -> int:
     if row not in grid.rows:
         raise DataError(f"header_row= names row {row}, which is empty. Rows count from 1.")
     return int(np.searchsorted(grid.rows, row))
@@ -87,9 +70,9 @@ def _numeric(cells: Array) -> Array:
     return np.array(flags, dtype=bool).reshape(cells.shape)
 
 
-def _find_header(grid: RawTable) -> int:
+def _find_header(grid: CellGrid) -> int:
     """The first row that is as wide as the data. Titles and notes above it are narrower."""
-    cells = grid.cells[:_TOP]
+    cells = grid.block(0, _TOP)
     filled, numeric = cells != "", _numeric(cells)
     counts = filled.sum(axis=1)
     wordy = numeric.sum(axis=1) == 0
@@ -127,8 +110,8 @@ def _find_header(grid: RawTable) -> int:
     return start
 
 
-def _no_header(grid: RawTable, position: int) -> DataError:
-    row = grid.cells[position]
+def _no_header(grid: CellGrid, position: int) -> DataError:
+    row = grid.row(position)
     return DataError(
         f"No row of column names was found: row {grid.rows[position]} looks like data "
         f"({listing(row[row != ''])}). Add a row that names every column, or say which row does, "
@@ -162,32 +145,34 @@ def _names_visits(cells: Array, numeric: Array) -> bool:
     return not (shapes[1:] == shapes[0]).any()
 
 
-def _without_repeats(body: RawTable, header: Array) -> RawTable:
+def _without_repeats(body: CellGrid, header: Array) -> CellGrid:
     column = int(np.argmax(header != ""))
-    repeats = body.cells[:, column] == header[column]
-    repeats[repeats] = (body.cells[repeats] == header).all(axis=1)
+    repeats = body.cells[column].equal(header[column])
+    if repeats.any():
+        pairs = zip(body.select(repeats).cells, header, strict=True)
+        repeats[repeats] = np.all([cells.equal(name) for cells, name in pairs], axis=0)
     if not repeats.any():
         return body
     warn(f"Row {listing(body.rows[repeats])} repeats the column names, and was left out.")
     return body.select(~repeats)
 
 
-def _stands_out(body: RawTable, position: int, sample: slice) -> Array:
-    """(columns,): a row's words that occur once, in columns that otherwise hold numbers."""
-    row, others = body.cells[position], body.cells[sample]
+def _stands_out(body: CellGrid) -> Array:
+    """(columns,): the first row's words that occur once, in columns that otherwise hold numbers."""
+    row, others = body.row(0), body.block(1, _TOP)
     words = np.array([cell not in MISSING for cell in row]) & ~_numeric(row)
     for column in np.flatnonzero(words):
         known = np.array([cell for cell in others[:, column] if cell not in MISSING], dtype=object)
         words[column] = (
             _numeric(known).sum() > len(known) / 2
-            and (body.cells[:, column] == row[column]).sum() == 1
+            and body.cells[column].equal(row[column]).sum() == 1
         )
     return words
 
 
-def _check_first(body: RawTable) -> None:
-    row, number = body.cells[0], body.rows[0]
-    if not _numeric(row).any() and _stands_out(body, 0, slice(1, _TOP)).any():
+def _check_first(body: CellGrid) -> None:
+    row, number = body.row(0), body.rows[0]
+    if not _numeric(row).any() and _stands_out(body).any():
         raise DataError(
             f"Row {number} looks like units or a second header, not data: "
             f"{listing(row[row != ''])}. Pass first_row={number + 1} to leave it out, "
@@ -195,29 +180,37 @@ def _check_first(body: RawTable) -> None:
         )
 
 
-def _check_last(body: RawTable) -> None:
+def _check_last(body: CellGrid) -> None:
     count = len(body.rows)
-    for position in range(max(1, count - _FOOT), count):
-        if _is_total(body, position) or _is_note(body, position):
+    start = max(1, count - _FOOT)
+    foot = body.block(start, count)
+    for position in range(start, count):
+        below = foot[position - start :]
+        if _is_total(body, below[0]) or _is_note(body, position, below):
             raise _not_data(body, position, at_end=True)
 
 
-def _check_statistics(body: RawTable) -> None:
+def _check_statistics(body: CellGrid) -> None:
     """Rows such as "Mean drug" or "N" among IDs such as "S01" would count as subjects."""
-    column = body.cells[:, np.argmax((body.cells[:_TOP] != "").any(axis=0))]
-    labels = [as_text(value) for value in pd.unique(column) if value != ""]
-    named = set(filter(_STATISTIC.fullmatch, labels))
-    outlines = {_outline(label) for label in labels if label not in named} if named else set()
+    top = (not cells.select(slice(_TOP)).equal("").all() for cells in body.cells)
+    column = next(compress(body.cells, top))
+    named = set(matching(_STATISTIC, [v for v in column.words() if isinstance(v, str)]))
+    if not named:
+        return
+    coded = column.coded()
+    labels = [as_text(value) for value in coded.values if value != ""]
+    outlines = {_outline(label) for label in labels if label not in named}
     if not outlines or not all("0" in outline for outline in outlines):
         return
-    odd = pd.Index(column).isin([label for label in named if _outline(label) not in outlines])
+    strangers = {label for label in named if _outline(label) not in outlines}
+    odd = np.array([value in strangers for value in coded.values])[coded.codes]
     if odd.any():
         first = int(np.argmax(odd))
         raise _not_data(body, first, at_end=first > 0 and bool(odd[first:].all()))
 
 
-def _not_data(body: RawTable, position: int, at_end: bool) -> DataError:
-    row = body.cells[position]
+def _not_data(body: CellGrid, position: int, at_end: bool) -> DataError:
+    row = body.row(position)
     advice = (
         f"Pass last_row={body.rows[position - 1]} to stop above it, or"
         if at_end
@@ -229,34 +222,35 @@ def _not_data(body: RawTable, position: int, at_end: bool) -> DataError:
     )
 
 
-def _is_total(body: RawTable, position: int) -> bool:
-    row = body.cells[position]
+def _is_total(body: CellGrid, row: Array) -> bool:
     column = int(np.argmax(row != ""))
     named = _TOTAL.fullmatch(str(row[column]).rstrip(":. "))
-    return bool(named) and (body.cells[:, column] == row[column]).sum() == 1
+    return bool(named) and body.cells[column].equal(row[column]).sum() == 1
 
 
-def _is_note(body: RawTable, position: int) -> bool:
-    """A lone text that is unlike the rest of its column, with no data below it."""
-    filled = body.cells[position:] != ""
-    if filled.sum(axis=1).max() > 1 or (body.cells[:position][-_TOP:] != "").sum(axis=1).max() < 2:
+def _is_note(body: CellGrid, position: int, below: Array) -> bool:
+    """A lone text that is unlike the rest of its column, with no data in the rows from it on."""
+    filled = below != ""
+    if filled.sum(axis=1).max() > 1:
+        return False
+    above = body.block(max(position - _TOP, 0), position)
+    if (above != "").sum(axis=1).max() < 2:
         return False
     column = int(np.argmax(filled[0]))
-    cell = body.cells[position, column]
+    cell = below[0, column]
     if not isinstance(cell, str) or cell in MISSING or is_numeral(cell):
         return False
-    above = body.cells[:position, column][-_TOP:]
-    return _outline(cell) not in {_outline(str(other)) for other in above}
+    return _outline(cell) not in {_outline(str(other)) for other in above[:, column]}
 
 
 def _outline(text: str) -> str:
     return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text))
 
 
-def _check_lengths(body: RawTable, width: int) -> None:
+def _check_lengths(body: CellGrid, width: int) -> None:
     """A separator too many or too few moves values into the wrong columns."""
     assert body.lengths is not None
-    beyond = (body.cells[:, width:] != "").any(axis=1)
+    beyond = body.filled(first_column=width)
     if beyond.any():
         position = int(np.argmax(beyond))
         raise DataError(

@@ -10,6 +10,7 @@ import pandas as pd
 from .._exceptions import DataError, show, warn
 from .._typing import Array
 from .dates import parse_dates
+from .labels import matching
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?", re.ASCII)
 _CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", re.ASCII)
@@ -18,9 +19,9 @@ _STYLE = re.compile(r"(\d{4})?\d*(.?)(\D?)", re.DOTALL)
 
 def mixed_dates(texts: list[str], name: str, dayfirst: bool | None) -> Array | None:
     """Dates such as 2024-01-15 beside other spellings. NaT marks a text that is none."""
-    is_iso = np.array([bool(_ISO.fullmatch(text)) for text in texts])
-    if not is_iso.any() or is_iso.all():
+    if len(matching(_ISO, texts)) in (0, len(texts)):
         return None
+    is_iso = np.array([bool(_ISO.fullmatch(text)) for text in texts])
     styles: dict[Any, list[int]] = {}
     for position, text in enumerate(texts):
         styles.setdefault("iso" if is_iso[position] else _style(text), []).append(position)

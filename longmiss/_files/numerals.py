@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._exceptions import DataError, show
+from .labels import matching
 
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans(
@@ -20,6 +21,8 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _pattern(mark) for mark in _OTHER}
+# Every numeral in ASCII fits this, and it turns down an ID several times as quickly.
+_NUMBER_LIKE = re.compile(r"[-+]?+[\d., ']*+(?:[eE][-+]?\d+|[Ii]nf[a-z]*)?")
 _TO_PYTHON = {
     mark: str.maketrans({mark: ".", other: "", " ": "", "'": ""}) for mark, other in _OTHER.items()
 }
@@ -40,10 +43,16 @@ def _simple(texts: list[str], mark: str) -> str | None:
     return lines if _SIMPLE[mark].fullmatch(lines) and lines.count("\n") == len(texts) else None
 
 
+def are_simple(texts: list[str], mark: str) -> bool:
+    return _simple(texts, mark) is not None
+
+
 def numerals_among(texts: list[str]) -> list[str]:
     if any(_simple(texts, mark) for mark in _OTHER):
         return texts
-    return [text for text in texts if is_numeral(text)]
+    if "".join(texts).isascii():
+        texts = matching(_NUMBER_LIKE, texts)
+    return list(filter(is_numeral, texts))
 
 
 def parse_all(values: list[Any], mark: str) -> list[float | None]:

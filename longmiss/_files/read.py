@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._exceptions import DataError
 from .codes import Role
+from .conversion import convert
 from .delimited import read_delimited
 from .layout import find_table
 from .options import ReadOptions
@@ -19,7 +20,6 @@ from .r_objects import R_ENDINGS, is_r_file
 from .statistical import FORMATS, read_statistical
 from .support import check_bytes, local_path
 from .typed import finish
-from .values import convert
 from .workbook import read_workbook
 
 # How each format's files begin, and the endings that they go by.
@@ -142,7 +142,7 @@ def read_numbered(
     """The table, and the columns whose codes were replaced by their value labels.
 
     The index holds the rows' numbers in the file, which messages can then quote. ``roles`` tells
-    from the raw cells of a text file or a workbook which columns the caller uses as labels.
+    from the first row of a text file or a workbook which columns the caller uses as labels.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must name a file; got a {type(path).__name__}.")
@@ -167,13 +167,14 @@ def read_numbered(
         return finish(read_statistical(path, form, options.encoding), options)
     if form == "xlsx":
         options.refuse_others("a workbook", (*_GRID_OPTIONS, "sheet"))
-        grid = read_workbook(path, options)
+        grid = read_workbook(path, options).tidied()
     else:
         options.refuse_others("a text file", (*_GRID_OPTIONS, "encoding", "sep"))
         grid = read_delimited(path, options)
-    cells, positions = find_table(grid, options)
-    options.check_columns(cells.columns)
-    return convert(cells, positions, options, grid.sep, roles(cells)), []
+    body, names = find_table(grid, options)
+    options.check_columns(names)
+    first = pd.DataFrame(body.block(0, 1), columns=names, dtype=object)
+    return convert(body, names, options, roles(first)), []
 
 
 def _find_format(path: Path) -> str:

@@ -11,6 +11,7 @@ from pandas.api import types
 from .._data.columns import whole_if_possible
 from .._exceptions import DataError, listing, show, warn
 from .._options import as_list
+from .cells import CodedCells
 from .labels import as_text, tidy, warn_if_perhaps_missing, warn_of_lookalikes
 from .layout import check_names
 from .options import ReadOptions, for_column
@@ -68,7 +69,7 @@ def _column(column: pd.Series, options: ReadOptions) -> Any:
     if kind == "string" or name in as_list(options.text):
         codes, values = pd.factorize(column)
         texts = np.array([*(tidy(as_text(value)) for value in values), ""], dtype=object)
-        return Column(pd.Series(texts[codes], column.index, object, name), options).labels()
+        return Column(CodedCells.of(texts[codes]), name, column.index, options).labels()
     declared = for_column(options.na_values, name)
     if kind in ("date", "datetime", "datetime64"):
         return _dates(column, declared)

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Mapping
 from itertools import compress
 from typing import Any
 
@@ -14,6 +13,7 @@ from .._exceptions import listing, show, warn
 from .._options import as_list
 from .._typing import Array
 from . import labels as words
+from .cells import CodedCells
 from .codes import Role, needs_spelling
 from .dates import parse_dates
 from .mixed_times import mixed_dates, mixed_durations
@@ -39,19 +39,27 @@ _TRUTH = {"true": True, "false": False, "wahr": True, "falsch": False}
 class Column:
     """A column's distinct values, without those that mean missing."""
 
-    def __init__(self, cells: pd.Series, options: ReadOptions, position: int | None = None) -> None:
+    def __init__(
+        self,
+        cells: CodedCells,
+        name: str,
+        rows: Array | pd.Index,
+        options: ReadOptions,
+        position: int | None = None,
+    ) -> None:
         self._position = position  # in a workbook, whose cells have names
-        self.name, self._index, self._options = str(cells.name), cells.index, options
+        self.name, self._index, self._options = name, rows, options
         self._declared = for_column(options.na_values, self.name)
         self._kept = for_column(options.not_missing, self.name)
-        self._codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
-        self._values: list[Any] = distinct.tolist()
+        self._codes = cells.codes
+        self._values: list[Any] = cells.values.tolist()
         self._has_na = "NA" in self._values and "NA" not in self._declared | self._kept
-        missing = (words.MISSING - self._kept) | self._declared | {""}
-        texts = (v if isinstance(v, str) else words.as_text(v) for v in self._values)
-        self._drop([text in missing for text in texts])
+        missing = missing_words(name, options)
+        self._all_text = words.are_texts(self._values)
+        if not missing.isdisjoint(self._shown()):
+            self._drop([text in missing for text in self._shown()])
         self._as_text = self.name in as_list(options.text)
-        self._has_durations = datetime.timedelta in set(map(type, self._values))
+        self._has_durations = not self._all_text and datetime.timedelta in map(type, self._values)
 
     def _drop(self, missing: Any) -> None:
         keep = ~np.array(missing, dtype=bool)
@@ -59,7 +67,11 @@ class Column:
         self._values = list(compress(self._values, keep.tolist()))
 
     def _texts(self) -> list[str]:
-        return [value for value in self._values if isinstance(value, str)]
+        return self._values if self._all_text else [v for v in self._values if isinstance(v, str)]
+
+    def _shown(self) -> list[str]:
+        """Every value as text."""
+        return self._values if self._all_text else list(map(words.as_text, self._values))
 
     def _row(self, value: Any) -> int:
         return self._index[np.argmax(self._codes == self._values.index(value))]
@@ -71,7 +83,7 @@ class Column:
 
     def _drop_failures(self) -> None:
         """Among labels, a spreadsheet's #REF! would be one more level."""
-        failed = [text for text in self._texts() if words.FAILURE.fullmatch(text)]
+        failed = words.matching(words.FAILURE, self._texts())
         if failed := [text for text in failed if text not in self._kept]:
             warn(
                 f"Column {show(self.name)} holds the spreadsheet error {listing(failed, 3)} "
@@ -188,11 +200,11 @@ class Column:
     def others(self) -> Any:
         """Truth values, dates, durations or labels."""
         self._drop_failures()
-        texts = [words.as_text(value) for value in self._values]
+        texts = self._shown()
         if texts and not self._as_text:
             if all(text.casefold() in _TRUTH for text in texts):
-                truth = np.array([_TRUTH[text.casefold()] for text in texts], dtype=object)
-                flags = pd.array(self._spread(truth, None), dtype="boolean")
+                truth = pd.array([_TRUTH[text.casefold()] for text in texts], dtype="boolean")
+                flags = truth.take(self._codes, allow_fill=True)
                 return flags if flags.isna().any() else flags.to_numpy(dtype=bool)
             if (times := self._times(texts)) is not None:
                 if not np.isnat(times).any():
@@ -201,7 +213,11 @@ class Column:
                 self._warn_of_strays("durations" if self._has_durations else "dates", strays)
             words.warn_of_units(texts, self.name)
             words.warn_of_lost_zeros(texts, self.name)
-        return self.labels()
+        labels = self._checked_labels()
+        strings = pd.Series(labels).array  # as a frame would hold them, converted once for each
+        if isinstance(strings.dtype, pd.StringDtype):
+            return strings.take(self._codes, allow_fill=True)
+        return self._spread(labels, np.nan)
 
     def _times(self, texts: list[str]) -> Array | None:
         if self._has_durations:
@@ -210,41 +226,27 @@ class Column:
         return mixed_dates(texts, self.name, self._options.dayfirst) if dates is None else dates
 
     def labels(self) -> Any:
+        return self._spread(self._checked_labels(), np.nan)
+
+    def _checked_labels(self) -> Array:
+        """(values,)"""
         self._drop_failures()
-        texts = [words.as_text(value) for value in self._values]
-        distinct = list(dict.fromkeys(texts))
+        texts = self._shown()
+        distinct = texts if self._all_text else list(dict.fromkeys(texts))
         words.warn_if_perhaps_missing(distinct, self.name, self._kept)
         words.warn_of_lookalikes(distinct, self.name)
         if self._has_na:
             words.warn_if_na_is_a_code(distinct, self.name)
-        return self._spread(np.array(texts, dtype=object), np.nan)
+        return np.array(texts, dtype=object)
+
+
+def missing_words(name: str, options: ReadOptions) -> set[str]:
+    """The spellings that mean missing in a column."""
+    kept, declared = (for_column(v, name) for v in (options.not_missing, options.na_values))
+    return {"", *(words.MISSING - kept), *declared}
 
 
 def declared_numbers(spellings: set[str]) -> set[float]:
     """``na_values=-99`` also means "-99.0" and "-99,0"."""
     numbers = (parse(text, "." if "." in text else ",") for text in spellings)
     return {number for number in numbers if number is not None}
-
-
-def convert(
-    cells: pd.DataFrame,
-    positions: Array,
-    options: ReadOptions,
-    sep: str | None,
-    roles: Mapping[str, Role],
-) -> pd.DataFrame:
-    """``sep`` is ``None`` for a workbook, and ``roles`` names the columns that hold labels."""
-    columns = [
-        Column(column, options, position if sep is None else None)
-        for (_, column), position in zip(cells.items(), positions.tolist(), strict=True)
-    ]
-    converted = {c.name: c.as_codes(roles[c.name]) for c in columns if c.name in roles}
-    columns = [column for column in columns if converted.get(column.name) is None]
-    evidence = [column.evidence() for column in columns]
-    file = Evidence.pooled([own for own in evidence if own is not None])
-    for column, own in zip(columns, evidence, strict=True):
-        role = roles.get(column.name)
-        converted[column.name] = (
-            column.others() if own is None else column.numbers(own, file, sep, role)
-        )
-    return pd.DataFrame({name: converted[name] for name in cells.columns}, index=cells.index)

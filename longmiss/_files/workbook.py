@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .._exceptions import DataError, listing, show, warn
+from .cells import RawTable
 from .labels import cell_name
-from .layout import RawTable
 from .options import ReadOptions
 from .sheet_cells import SheetCell, filled_cells
 from .support import check_bytes, check_cells, check_text, optional, readable
