@@ -22,7 +22,7 @@ def main() -> int:
         + "|---" * 7
         + "|"
     )
-    faults, notes = [], []
+    faults, notes, rejections = [], [], []
     for name in options.studies or STUDIES:
         study = STUDIES[name]
         with warnings.catch_warnings(action="ignore", category=longmiss.DataWarning):
@@ -49,12 +49,16 @@ def main() -> int:
                 faults.append(f"{method}: {parameter} covers outside 93-97%")
             if parameter == study.covered[0] and row.n_intervals < 0.99 * options.trials:
                 faults.append(f"{method}: under 99% of the fits converged")
+        for method in study.analyses if study.tests else ():
+            rates = 100 * results.table.loc[method, "rejection_rate"][list(study.tests)]
+            shown = ", ".join(f"{test} {rate:.1f}%" for test, rate in rates.items())
+            rejections.append(f"{method} wrongly rejects by {shown}")
         notes += [
             f"{name}: {count} {label}: {message}..."
             for label, events in (("failed", results.failures), ("warned", results.warnings))
             for message, count in events["message"].astype(str).str[:33].value_counts().items()
         ]
-    print("", *notes, sep="\n")
+    print("", *rejections, *notes, sep="\n")
     if faults:
         print(*faults, sep="\n")
     return int(bool(faults))

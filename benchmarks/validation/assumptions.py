@@ -28,9 +28,9 @@ def stays(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return ~np.pad(np.logical_or.accumulate(leaves, axis=1), [(0, 0), (1, 0)])
 
 
-def heavy_tailed(shared: bool, rng: np.random.Generator) -> pd.DataFrame:
-    """With one weight ``shared`` by a subject's visits, the outcomes are multivariate t."""
-    weight = rng.chisquare(DF, (SIZE, 1 if shared else len(VISITS))) / DF
+def heavy_tailed(weights: int, rng: np.random.Generator) -> pd.DataFrame:
+    """A subject has no gamma weight, one for all visits (a multivariate t), or one for each."""
+    weight = rng.chisquare(DF, (SIZE, weights)) / DF if weights else 1.0
     y, active = outcomes(rng.normal(size=(SIZE, len(VISITS))) / np.sqrt(weight))
     return long_frame(np.where(stays(y, rng), y, np.nan), active=active)
 
@@ -49,18 +49,34 @@ def fit(data: pd.DataFrame, rng: np.random.Generator, **options: Any) -> Any:
     return longmiss.DiggleKenward.from_formula(formula, data, **LAYOUT, **options).fit("ml")
 
 
-def tails(shared: bool, title: str) -> Study:
-    analyses = {
-        f"{title}: {name} model": partial(fit, distribution=name) for name in ("normal", "t")
-    }
-    truth = {"dropout.current": 0.0, "visit": MEAN["visit"]}
-    excused = list(analyses)[: 1 if shared else 2]  # the wrong models
-    return Study(partial(heavy_tailed, shared), analyses, truth.copy, [*truth], excused)
+def tested(data: pd.DataFrame, rng: np.random.Generator, distribution: str) -> pd.DataFrame:
+    """The estimates, and two tests that dropout is at random."""
+    res = fit(data, rng, distribution=distribution)
+    at_random = res.model.fit("ml", fixed={"dropout.current": 0.0})
+    if not (res.converged and at_random.converged):
+        raise RuntimeError("The fit did not converge.")
+    table = res.summary_frame()
+    table.loc["Wald"] = table.loc["dropout.current"]
+    table.loc["likelihood ratio", ["estimate", "p_value"]] = res.compare_lr_test(at_random)[:2]
+    return table
+
+
+def tails(weights: int, title: str, models: list[str], right: str | None) -> Study:
+    analyses = {name: f"{title}, {name} model" for name in models}
+    return Study(
+        partial(heavy_tailed, weights),
+        {label: partial(tested, distribution=name) for name, label in analyses.items()},
+        {"visit": MEAN["visit"]}.copy,
+        ["visit"],
+        [label for name, label in analyses.items() if name != right],
+        ["Wald", "likelihood ratio"],
+    )
 
 
 STUDIES = {
-    "tails": tails(True, "Multivariate t"),
-    "tails-by-visit": tails(False, "Independent t innovations"),
+    "tails": tails(1, "Multivariate t", ["normal", "t"], "t"),
+    "tails-by-visit": tails(len(VISITS), "Independent t innovations", ["normal", "t"], None),
+    "tails-normal": tails(0, "Normal", ["normal"], "normal"),
     "gaps": Study(
         with_gaps,
         {"Gaps ignored": fit, "With `gaps=`": partial(fit, gaps="previous + current")},

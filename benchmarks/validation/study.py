@@ -18,6 +18,7 @@ class Study:
     truth: Callable[[], Mapping[str, float]]  # of the parameters to show
     covered: Sequence[str]  # those whose intervals must cover 93-97%
     excused: Sequence[str] = ()  # analyses that are there to fail, or known to be conservative
+    tests: Sequence[str] = ()  # rows that test a true hypothesis, whose rejections are shown
 
 
 def long_frame(outcome: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
