@@ -24,6 +24,7 @@ from .rules import Rule
 from .student import Tails
 
 _FAR = 6.0  # a t's curves steepen outwards, so they are judged this far beyond the mean of z'z
+_LARGEST_EXPONENT = 500.0
 _NEAR_MODE = 0.25  # in SDs: the length of the last step
 _ENTRIES = 300_000  # numbers that are worked on at once: few enough to stay in the cache
 
@@ -43,19 +44,20 @@ class Integrand:
     """Nodes are centred at the mode but keep the prior's spread, which bounds every weight."""
 
     def __init__(self, level: Array, slope: Array, tails: Tails | None = None) -> None:
-        self._tails, self._at_zero, self.shape = tails, level, slope.shape
+        self._tails, self.shape = tails, slope.shape
         self.steepness = np.sqrt((slope**2).sum(axis=2).max(axis=1))  # (subjects,)
         if tails is None:
-            self._mode = find_mode(level, slope)
-            self._level = level + times(slope, self._mode)
+            self._mode = mode = find_mode(level, slope)
+            self._level = level + times(slope, mode)
         else:  # the mode under a normal of the same scale
             scale, size = np.sqrt(tails.reach / tails.df)[:, None], slope.shape[2]
             mode = scale * find_mode(level, slope * scale[..., None])
-            self._mode, self._level = tails.unstretched(mode), level + times(slope, mode)
+            self._mode, self._level = tails.unstretched(mode), level
             self.steepness *= tails.stretch(np.array([size + _FAR]), size)[:, 0]
         self._turn = np.ones((len(level), 1, 1)) * np.eye(slope.shape[2])
         if slope.shape[2] > 2:  # quasi-random nodes are most even in their first dimensions
-            risk = special.expit(-self._level / np.sqrt(1 + 0.4 * (slope**2).sum(axis=2)))
+            at_mode = level + times(slope, mode)
+            risk = special.expit(-at_mode / np.sqrt(1 + 0.4 * (slope**2).sum(axis=2)))
             self._turn = np.linalg.eigh(-transpose(slope * risk[..., None]) @ slope)[1]
             self._turn *= np.where(self._turn.sum(axis=1, keepdims=True) < 0, -1, 1)
         self._slope = product(slope, self._turn)
@@ -64,29 +66,31 @@ class Integrand:
     def weigh(self, members: Array, rule: Rule) -> tuple[Array, Array]:
         """The nodes' weights and the log integral, by one rule for all or by one for each."""
         nodes, log_weights = rule
-        slope, tilt = self._slope[members], self._tilt[members]
-        level = self._level[members, :, None]
+        # ``against`` holds the rows' predictors with their signs changed.
+        slope, tilt = -self._slope[members], self._tilt[members]
         if nodes.ndim == 2:
-            values = (slope.reshape(-1, len(nodes)) @ nodes).reshape(*slope.shape[:2], -1)
+            against = (slope.reshape(-1, len(nodes)) @ nodes).reshape(*slope.shape[:2], -1)
             tilted = tilt @ nodes
         else:
-            values, tilted = product(slope, nodes), product(tilt[:, None], nodes)[:, 0]
+            against, tilted = product(slope, nodes), product(tilt[:, None], nodes)[:, 0]
+        logs = log_weights - tilted
         if self._tails is not None:
             tails, size = self._tails.of(members), slope.shape[2]
             squares = (tilt**2).sum(axis=1)[:, None] + 2 * tilted + (nodes**2).sum(axis=-2)
-            values += product(slope, tilt[..., None])
-            values *= tails.stretch(squares, size)[:, None]
-            level = self._at_zero[members, :, None]
-            log_weights = log_weights + tails.log_ratio(squares, size)
-        values += level
-        # expit(v) = exp(min(v, 0)) / (1 + exp(-|v|)), in as few passes as can be.
-        logs = np.minimum(values, 0).sum(axis=1) - tilted + log_weights
+            against += product(slope, tilt[..., None])
+            against *= tails.stretch(squares, size)[:, None]
+            logs += tails.log_ratio(squares, size)
+        against -= self._level[members, :, None]
+        if against.max() * against.shape[1] > _LARGEST_EXPONENT:
+            # 1 + exp(v) = exp(max(v, 0)) (1 + exp(-|v|)), which cannot overflow.
+            logs -= np.maximum(against, 0).sum(axis=1)
+            np.copysign(against, -1, out=against)
         top = logs.max(axis=1)
         logs -= top[:, None]
-        np.exp(np.copysign(values, -1, out=values), out=values)
-        values += 1
+        np.exp(against, out=against)
+        against += 1
         weights = np.exp(logs, out=logs)
-        weights /= values.prod(axis=1)
+        weights /= against.prod(axis=1)
         total = weights.sum(axis=1)
         weights /= total[:, None]
         return weights, np.log(total) + top - (tilt**2).sum(axis=1) / 2

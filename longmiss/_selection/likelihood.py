@@ -144,6 +144,11 @@ class Likelihood:
         self._psi_information = self._psi_information + flat.T @ bent
         return features
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the rules agreed for every unit."""
+        return not self._unsettled
+
     def exact(self) -> tuple[float, float]:
         """The log-likelihood without the prior, by finer rules where needed; and its error."""
         value, errors = float(self.value) - self.log_prior, np.zeros(0)

@@ -220,8 +220,16 @@ def polish(problem: Problem, near: Array, steps: int) -> Peak:
     evaluate = partial(Likelihood, problem, integrate=FINE)
     bounded = parameters.prior is not None
     lost = not bounded and _near_the_bound(parameters, near)
+    first = evaluate(near)
+    tolerance = 1e-9 if first.is_settled else 1e-7  # no nearer than the derivatives can tell
     best = maximize(
-        evaluate, near, parameters.limits, tolerance=1e-9, max_steps=0 if lost else 25, noise=1e-3
+        evaluate,
+        near,
+        parameters.limits,
+        tolerance=tolerance,
+        max_steps=0 if lost else 25,
+        noise=1e-3,
+        point=first,
     )
     point, held = best.point, held_at(problem, best.point)
     cov, definite = covariance_at(point.information, held)
