@@ -22,8 +22,9 @@ from .fit import (
     singular_warnings,
 )
 from .parameters import Parameters
+from .peaks import explore
 from .problem import Problem, make_problems
-from .search import Peak, ahead, approach, explore, mar_start, polish
+from .search import Peak, ahead, approach, mar_start, polish
 from .specification import SelectionSpec
 
 

@@ -1,6 +1,6 @@
-"""Maximum likelihood."""
+"""One climb of the likelihood: its start, its rough approach to a peak, and its exact end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,12 +17,9 @@ from .likelihood import Likelihood
 from .parameters import Parameters
 from .problem import Problem
 
-_PUSH = 1.5  # log-odds for a residual SD of the current outcome, at the two starts
 _FIRST_TAIL = 0.1
-_RIDGE = 30.0  # a squared distance in standard errors
-_FEW_EVENTS, _FAR_SDS = 20, 6.0
 # Squared distances in standard errors: of a rough climb's end from its peak, and within one peak.
-_NEAR, _SAME = 1e-3, 0.25
+_NEAR, SAME_PEAK = 1e-3, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +44,7 @@ def mar_start(problem: Problem) -> Array:
     model = problem.parameters.outcome
     data = [r.moments(problem.outcome) for r in model.rotations(problem.design, problem.observed)]
     best = climb(model.covariance, data, model.start, model.limits, tolerance=1e-4)
-    rows = _expected_rows(problem, best.point.beta, best.x)
+    rows = expected_rows(problem, best.point.beta, best.x)
     flat = flat_directions(problem.current)
     rows = np.vstack([flat.T @ rows[:-1], rows[-1:]])
     psi = finite_start(rows) if flat.shape[1] else np.zeros(0)
@@ -66,7 +63,7 @@ def student_fit(problem: Problem, normal: Array, tolerance: float) -> Maximum[Li
     return maximize(evaluate, start, parameters.limits, tolerance=tolerance, max_steps=60)
 
 
-def _expected_rows(problem: Problem, beta: Array, theta: Array, sds: float = 0.0) -> Array:
+def expected_rows(problem: Problem, beta: Array, theta: Array, sds: float = 0.0) -> Array:
     """Every hazard row, with latent outcomes ``sds`` conditional SDs above their means."""
     factored = Factored(problem.parameters.outcome.covariance, theta, problem.blank)
     fitted = problem.design @ beta
@@ -94,7 +91,7 @@ def approach(
         for peak in peaks:
             gaps = np.array([x, x + step]) - peak.x
             now, then = ((gaps @ peak.point.information) * gaps).sum(axis=1)
-            if 0 <= now < 4 and 0 <= then < _SAME:
+            if 0 <= now < 4 and 0 <= then < SAME_PEAK:
                 reached.append(peak)
         return bool(reached)
 
@@ -111,88 +108,6 @@ def approach(
         arrives=arrives,
     )
     return reached[0] if reached else end
-
-
-def explore(problem: Problem, start: Array) -> list[Maximum[Likelihood]]:
-    """The peaks found from both signs of the current outcome's coefficient, the highest first."""
-    ends: list[Maximum[Likelihood]] = []
-    for slope in (current.sum(axis=0) for current in problem.currents):  # the other's stays at 0
-        if slope.any():
-            push = np.zeros(len(start))
-            push[problem.parameters.slices.psi] = _PUSH * slope / np.linalg.norm(slope)
-            for sign in (1, -1):
-                ends.append(
-                    approach(problem, _on_the_ridge(problem, start + sign * push, push), ends)
-                )
-            if [np.sign((end.x - start) @ push) for end in ends[-2:]] == [1, -1]:
-                ends.append(approach(problem, start, ends))  # a third peak could lie between them
-    ends = ends or [approach(problem, start)]
-    for far in _far_starts(problem, max(ends, key=lambda end: float(end.point.value)).x):
-        ends.append(approach(problem, far, ends))
-    peaks: list[Maximum[Likelihood]] = []
-    for end in sorted(ends, key=lambda end: -float(end.point.value)):
-        if not peaks or (end.decrement < 1e-2 and all(_apart(problem, end, p) for p in peaks)):
-            peaks.append(end)
-    return peaks
-
-
-class _Across:
-    """A likelihood that does not move along a unit ``direction``."""
-
-    def __init__(self, problem: Problem, direction: Array, x: Array) -> None:
-        self.whole, self._along = Likelihood(problem, x, rough), np.outer(direction, direction)
-        self.value, self._across = self.whole.value, np.eye(len(x)) - self._along
-
-    @property
-    def gradient(self) -> Array:
-        return self._across @ self.whole.gradient
-
-    @property
-    def information(self) -> Array:
-        return self._across @ self.whole.information @ self._across + self._along
-
-    @property
-    def fallback(self) -> Array:
-        return self._across @ self.whole.fallback @ self._across + self._along
-
-
-def _on_the_ridge(problem: Problem, start: Array, push: Array) -> Likelihood:
-    """Near the highest point with the push kept.
-
-    Off that ridge, the slope points back to where the other parameters came from, and a climb
-    would leap over a valley with a higher peak behind it.
-    """
-    evaluate = partial(_Across, problem, push / np.linalg.norm(push))
-    limits = problem.parameters.limits
-    return maximize(evaluate, start, limits, tolerance=_RIDGE, max_steps=8, noise=1e-3).point.whole
-
-
-def _far_starts(problem: Problem, x: Array) -> Iterator[Array]:
-    """Steep hazards, at which the unseen values lie beyond nearly all of the seen ones.
-
-    A t's tails can hold a few events' values there, so its highest peak may lie that far out.
-    """
-    parameters = problem.parameters
-    beta, theta, _ = parameters.split(x)
-    for block, current in zip(parameters.hazards, problem.currents, strict=True):
-        if parameters.df_at is None or not current.any() or problem.n_events[block] > _FEW_EVENTS:
-            continue
-        own = parameters.moving(block)
-        for sds in (_FAR_SDS, -_FAR_SDS):
-            far, psi = x.copy(), finite_start(_expected_rows(problem, beta, theta, sds))
-            far[parameters.slices.psi.start + own] = psi[own]
-            yield parameters.limits.move(far, np.zeros(len(far)))
-
-
-def _apart(problem: Problem, lower: Maximum[Likelihood], higher: Maximum[Likelihood]) -> bool:
-    """Whether ``lower`` is a peak of its own, and not a point on the way to ``higher``."""
-    gap = lower.x - higher.x
-    psi = problem.parameters.slices.psi
-    if np.abs(problem.current @ gap[psi]).max() < 0.1:
-        return False
-    information = lower.point.information
-    definite = covariance_at(information, held_at(problem, lower.point))[1]
-    return bool(definite and gap @ information @ gap > _SAME)
 
 
 def held_at(problem: Problem, point: Likelihood) -> Array:
@@ -269,7 +184,7 @@ def _runs_away(problem: Problem, x: Array, step: Array) -> bool:
         return False
     if _near_the_bound(parameters, x):
         return True
-    rows = _expected_rows(problem, beta, theta)
+    rows = expected_rows(problem, beta, theta)
     if np.isfinite(step).all():
         return bool(np.abs(parameters.split(step)[2] @ rows[:-1]).max() > 0.5)
     return bool(np.linalg.eigvalsh(Logistic(rows, psi).information)[0] < 1e-6)
