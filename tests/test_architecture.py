@@ -76,10 +76,13 @@ def test_no_circle_among_modules_or_among_parts():
         assert set(TopologicalSorter(graph).static_order()) == set(graph)  # a circle raises
 
 
+FORMULA_MODULES = {f"longmiss._data.{name}" for name in ("formula", "evaluation", "design")}
+
+
 @pytest.mark.parametrize(
     ("library", "allowed"),
     [
-        ("patsy", lambda module: module == "longmiss._data.formula"),
+        ("patsy", lambda module: module in FORMULA_MODULES),
         ("pandas", lambda module: part(module) != "_numerics"),
     ],
 )

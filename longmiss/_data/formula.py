@@ -1,11 +1,8 @@
-"""Formulas and design matrices. This is the only module that imports patsy."""
+"""Reading a formula, its outcome, and a hypothesis about its coefficients."""
 
 import builtins
 import copy
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -15,19 +12,15 @@ import patsy
 import patsy.builtins
 import patsy.parse_formula
 
-from .._exceptions import DataError, listing, show, warn
+from .._exceptions import DataError, listing, warn
 from .._typing import Array
 from . import columns as cols
-from .dates import as_days, date_kind
-from .expressions import OPERANDS, Expression, written
+from .dates import date_kind
+from .evaluation import PatsyFactor, build, learn
+from .expressions import Expression, written
 from .habits import advice, split_sides
-from .panel import Cells, distinct_rows, subset
+from .panel import subset
 from .scope import Scope
-from .whole_column import WholeColumn, as_numbers, is_row_wise
-
-MAX_COEFFICIENTS = 1_000
-
-Table = Mapping[Hashable, Cells]
 
 
 class Formula:
@@ -83,7 +76,7 @@ class Formula:
             for column in set(expression.columns) & set(scope.columns):
                 if kind := date_kind(cols.get_column(scope.data, column, self.role)):
                     expression.dates[column] = kind
-        self._advice = advice(self.text, scope.columns)
+        self.advice = advice(self.text, scope.columns)
 
     def _capture(self, name: str, expression: Expression, scope: Scope) -> None:
         namespace = scope.names
@@ -188,10 +181,10 @@ class Formula:
         if self.response.is_column:
             outcome[known] = next(iter(table.values()))[known]
             return outcome
-        factor = _Factor(self.response)
+        factor = PatsyFactor(self.response)
         ordered = subset(table, order[known[order]])
-        info = _learn([patsy.Term([factor])], ordered, self)
-        matrix = _build(info, ordered, self)
+        info = learn([patsy.Term([factor])], ordered, self)
+        matrix = build(info, ordered, self)
         levels = np.array(info.factor_infos[factor].categories or [])
         if levels.dtype == bool:  # a comparison, with a column for each truth value
             matrix = matrix @ levels[:, None]
@@ -231,259 +224,6 @@ def _factors_in(node: Any) -> set[str]:
         if node.type == "PYTHON_EXPR"
         else set().union(*map(_factors_in, node.args))
     )
-
-
-class _Factor(patsy.EvalFactor):
-    """Evaluates on the rows where its own columns are known, and remembers its levels."""
-
-    def __init__(self, expression: Expression, coding: Sequence[Any] | None = None) -> None:
-        super().__init__(expression.code)
-        self.expression = expression
-        self.whole_column: WholeColumn | None = None
-        # Contrasts that compare neighbours need the levels in the order that they come in.
-        self._coding = None if re.search(r"\b(Poly|Diff|Helmert)\b", expression.code) else coding
-
-    def name(self) -> str:
-        return self.expression.text
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Factor) and self.name() == other.name()
-
-    def __hash__(self) -> int:
-        return hash(self.name())
-
-    def memorize_chunk(self, state: dict[str, Any], which_pass: int, data: Table) -> None:
-        super().memorize_chunk(state, which_pass, self.expression.inputs(data))
-
-    def eval(self, state: dict[str, Any], data: Table) -> Any:
-        if self.whole_column is None:
-            return self.compute(state, data)
-        return self.whole_column.at(data)
-
-    def compute(self, state: dict[str, Any], data: Table) -> Any:
-        inputs = self.expression.inputs(data)
-        value = inputs[self.code] if self.expression.is_column else super().eval(state, inputs)
-        if getattr(getattr(value, "dtype", None), "kind", "f") in "mM":
-            return as_days(pd.Index(value))
-        if hasattr(value, "contrast") and hasattr(value, "levels"):  # the result of C()
-            return patsy.builtins.C(self._coded(value.data, value.levels, state), value.contrast)
-        if "levels" in state or getattr(value, "dtype", np.dtype(float)).kind not in "iuf":
-            return self._coded(value, None, state)
-        return value
-
-    def _coded(self, values: Any, declared: Any, state: dict[str, Any]) -> pd.Categorical:
-        """As a categorical, which patsy codes at once rather than row by row."""
-        factor = cols.as_factor(values)
-        found = factor.categories.tolist()
-        if len(found) > MAX_COEFFICIENTS:
-            raise _too_wide(f"{self.name()!r} has {len(found):,} levels")
-        if declared is not None:
-            state.setdefault("levels", [level for level in declared if level in found])
-        elif self._coding is not None and set(found) <= set(self._coding):
-            state.setdefault("levels", [level for level in self._coding if level in found])
-        levels = state.setdefault("levels", found)
-        position = {level: index for index, level in enumerate(levels)}
-        unseen = [level for level in found if level not in position]
-        if unseen:
-            raise DataError(
-                f"{self.name()!r} has level {listing(unseen)}, which the fit has not seen. "
-                f"Its levels are {listing(levels, 20)}."
-            )
-        if factor.isna().any():
-            raise DataError(f"{self.name()!r} gives a missing level for values that are known.")
-        codes = np.array([position[level] for level in found], dtype=int)[factor.codes]
-        return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
-
-
-def _too_wide(cause: str) -> DataError:
-    return DataError(f"{cause}, and the limit is {MAX_COEFFICIENTS:,} coefficients.")
-
-
-def _explained(error: Exception, formula: Formula) -> DataError:
-    if isinstance(error.__cause__, DataError):
-        return error.__cause__
-    detail = getattr(error, "message", str(error)).removeprefix("Error evaluating factor: ")
-    return DataError(f"Cannot evaluate {formula.role} {formula.text!r}: {detail}.{formula._advice}")
-
-
-def _learn(terms: list[patsy.Term], table: Table, formula: Formula) -> patsy.DesignInfo:
-    environment = patsy.EvalEnvironment([formula.namespace, OPERANDS])
-    try:
-        with np.errstate(all="ignore"):
-            return patsy.design_matrix_builders([terms], lambda: iter([table]), environment)[0]
-    except patsy.PatsyError as error:
-        raise _explained(error, formula) from None
-
-
-def _build(info: patsy.DesignInfo, table: Table, formula: Formula) -> Array:
-    keep_all = patsy.NAAction(NA_types=[])
-    try:
-        with np.errstate(all="ignore"):
-            return np.asarray(patsy.build_design_matrices([info], table, NA_action=keep_all)[0])
-    except patsy.PatsyError as error:
-        raise _explained(error, formula) from None
-
-
-@dataclass(frozen=True)
-class Term:
-    """One term of a design."""
-
-    name: str
-    columns: slice
-    numeric: frozenset[str]  # its numeric factors
-    categorical: frozenset[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Coding:
-    """Some columns of a design: products of one column from each factor, the first running fastest.
-
-    A categorical factor has a (levels, columns) matrix, and a numeric one the identity.
-    """
-
-    term: Term
-    columns: slice
-    matrices: dict[str, Array]
-
-
-class Design:
-    """A formula's right-hand side, with the levels and transforms learnt from the rows in use.
-
-    patsy's own record cannot be pickled, so this keeps those rows and learns it again.
-    """
-
-    def __init__(
-        self, formula: Formula, table: Table, codings: Mapping[Hashable, list[Any]] | None = None
-    ) -> None:
-        self.formula, self._codings = formula, codings or {}
-        self.table = {name: table[name] for name in formula.columns}
-        for name, values in self.table.items():
-            if pd.isna(values).all():
-                raise DataError(f"Column {show(name)} has no values in the rows in use.")
-        self.names: list[str] = list(self._info.column_names)
-        if len(self.names) > MAX_COEFFICIENTS:
-            raise _too_wide(f"{formula.role} has {len(self.names):,} coefficients")
-
-    @cached_property
-    def _info(self) -> patsy.DesignInfo:
-        factors = {
-            code: _Factor(each, self._codings.get(each.columns[0]) if each.is_plain else None)
-            for code, each in self.formula.factors.items()
-        }
-        terms = [patsy.Term([factors[code] for code in term]) for term in self.formula.terms]
-        learnt = _learn(terms, self.table, self.formula)
-        for factor, info in learnt.factor_infos.items():
-            if not factor.expression.is_plain:
-                table = {name: self.table[name] for name in factor.expression.columns}
-                table, compute = (
-                    subset(table, known_rows(table)),
-                    partial(factor.compute, info.state),
-                )
-                if not is_row_wise(compute, table):
-                    factor.whole_column = WholeColumn(factor.name(), compute, table)
-        return learnt
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "_info"}
-
-    @property
-    def terms(self) -> list[Term]:
-        kinds = {factor: info.type for factor, info in self._info.factor_infos.items()}
-        return [
-            Term(
-                term.name(),
-                columns,
-                frozenset(f.name() for f in term.factors if kinds[f] == "numerical"),
-                frozenset(f.name() for f in term.factors if kinds[f] != "numerical"),
-            )
-            for term, columns in self._info.term_slices.items()
-        ]
-
-    @property
-    def codings(self) -> list[Coding]:
-        codings: list[Coding] = []
-        for term, subterms in zip(self.terms, self._info.term_codings.values(), strict=True):
-            first = term.columns.start
-            for subterm in subterms:
-                matrices = {
-                    factor.name(): subterm.contrast_matrices[factor].matrix
-                    if factor in subterm.contrast_matrices
-                    else np.eye(self._info.factor_infos[factor].num_columns)
-                    for factor in subterm.factors
-                }
-                codings.append(Coding(term, slice(first, first + subterm.num_columns), matrices))
-                first += subterm.num_columns
-        return codings
-
-    def columns_of(self, term: Term) -> set[Hashable]:
-        """The data's columns that a term uses."""
-        factors = [self.formula.factors[name] for name in term.numeric | term.categorical]
-        return {column for factor in factors for column in factor.columns}
-
-    @property
-    def learning_factors(self) -> list[Expression]:
-        """The factors whose transform learnt something from the rows, such as ``center(x)``."""
-        infos = self._info.factor_infos
-        return [f.expression for f in infos if infos[f].state["transforms"] or f.whole_column]
-
-    def levels(self, factor: str) -> list[Any]:
-        """The levels of a categorical factor, by its name in the formula."""
-        infos = self._info.factor_infos
-        return next(list(info.categories) for f, info in infos.items() if f.name() == factor)
-
-    def examples(self, factors: Sequence[str]) -> dict[Hashable, Cells]:
-        """Some categorical factors' columns, in one row for each combination of their levels."""
-        table = {c: self.table[c] for name in factors for c in self.formula.factors[name].columns}
-        table = subset(table, known_rows(table))
-        codes = [self.level_codes(name, table) * 1.0 for name in factors]
-        return subset(table, distinct_rows(codes, len(codes[0]))[0])
-
-    def level_codes(self, factor: str, table: Table | None = None) -> Array:
-        """A categorical factor's level in each row where it is known, by default of the fit's."""
-        found, info = next((f, i) for f, i in self._info.factor_infos.items() if f.name() == factor)
-        return as_numbers(found.eval(info.state, table or self.table)).astype(int)
-
-    def matrix(self, table: Table, size: int) -> Array:
-        """(size, coefficients). A row with an unknown covariate is NaN."""
-        if not self.table:
-            return np.ones((size, len(self.names)))
-        table = {name: table[name] for name in self.table}
-        known = known_rows(table)
-        if known.all():
-            return _build(self._info, table, self.formula)
-        matrix = np.full((size, len(self.names)), np.nan)
-        if known.any():
-            matrix[known] = _build(self._info, subset(table, known), self.formula)
-        return matrix
-
-    def numbers(self, name: Hashable, column: pd.Series) -> Array:
-        """New values of a numeric column, which are dates if the fit's were."""
-        if kind := self.formula.date_columns.get(name):
-            return cols.days(column, kind)
-        if name in self.formula.compared_columns:
-            column = cols.as_shown(column)
-        values, learnt = cols.numbers(column), self.table[name]
-        if name not in self.formula.factor_columns:
-            return values
-        levels, (codes, found) = pd.unique(learnt[~np.isnan(learnt)]), pd.factorize(values)
-        places = cols.find(found, levels)  # 0.1 * 3 is the level 0.3
-        return np.append(np.where(places < 0, found, levels[places]), np.nan)[codes]
-
-    def read(self, data: pd.DataFrame) -> dict[Hashable, Cells]:
-        """The formula's columns from new data, numeric wherever the fit's were."""
-        table: dict[Hashable, Cells] = {}
-        for name, learnt in self.table.items():
-            column = cols.get_column(data, name, self.formula.role)
-            if isinstance(learnt, pd.Categorical):
-                table[name] = pd.Categorical.from_codes(*cols.distinct(column))
-            else:
-                table[name] = self.numbers(name, column)
-        return table
-
-
-def known_rows(table: Table) -> Array:
-    """The rows at which every column is known."""
-    return ~np.logical_or.reduce([pd.isna(values) for values in table.values()])
 
 
 def read_constraint(hypothesis: Any, names: Iterable[str]) -> tuple[Array, Array]:

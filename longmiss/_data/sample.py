@@ -10,7 +10,9 @@ import pandas as pd
 from .._exceptions import DataError, listing, show, warn
 from .._typing import Array
 from . import columns as cols
-from .formula import Design, Formula, Table
+from .design import Design
+from .evaluation import Table
+from .formula import Formula
 from .panel import Cells, Panel, as_floats, last_observed, subset
 from .suspects import warn_of_levels
 from .writer import Writer

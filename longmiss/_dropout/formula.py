@@ -4,7 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._data.formula import Design, Formula
+from .._data.design import Design
+from .._data.formula import Formula
 from .._data.panel import subset
 from .._data.sample import Sample
 from .._data.scope import Scope

@@ -16,7 +16,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.formula import Design, Formula, Table
+from .._data.design import Design
+from .._data.evaluation import Table
+from .._data.formula import Formula
 from .._data.panel import distinct_rows, subset
 from .._data.sample import Sample, check_known
 from .._exceptions import DataError

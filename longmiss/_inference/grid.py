@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._data import columns as cols
 from .._data.dates import from_days
+from .._data.design import Design, known_rows
 from .._data.expressions import written
-from .._data.formula import Design, known_rows
 from .._data.panel import Cells, as_floats, distinct_rows, subset, take
 from .._data.sample import Sample
 from .._exceptions import DataError, listing, show

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._data.formula import Design
+from .._data.design import Design
 from .._data.sample import Sample, design_array
 from .._exceptions import counted, listing
 from .._numerics.basis import NullSpace

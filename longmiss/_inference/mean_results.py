@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._data import columns as cols
-from .._data.formula import known_rows
+from .._data.design import known_rows
 from .._data.labels import frame_of
 from .._data.sample import Sample
 from .._exceptions import DataError, listing, show, warn

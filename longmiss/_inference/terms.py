@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.columns import natural_key
-from .._data.formula import Design, Term
+from .._data.design import Design, Term
 from .._numerics.basis import independent_columns, orthonormalizer, triangle
 from .._options import check_option
 from .._typing import Array

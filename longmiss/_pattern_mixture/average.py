@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.formula import known_rows
+from .._data.design import known_rows
 from .._data.sample import design_array
 from .._numerics.arrays import merge
 from .._numerics.basis import independent_columns, orthonormalizer, triangle

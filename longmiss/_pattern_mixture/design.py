@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.formula import MAX_COEFFICIENTS, Formula
+from .._data.evaluation import MAX_COEFFICIENTS
+from .._data.formula import Formula
 from .._data.sample import MAX_DESIGN_ENTRIES
 from .._exceptions import DataError, listing
 from .._inference.mean import MeanModel

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._data.arms import Arms
 from .._data.columns import as_factor
-from .._data.formula import Design, Formula
+from .._data.design import Design
+from .._data.formula import Formula
 from .._data.panel import Cells, as_floats, take
 from .._data.sample import Sample, design_array
 from .._exceptions import DataError, listing, show

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._data.formula import Design, Formula, Table
+from .._data.design import Design
+from .._data.evaluation import Table
+from .._data.formula import Formula
 from .._data.panel import subset, take
 from .._data.sample import Sample, check_known
 from .._dropout.hazard import Hazard
