@@ -24,7 +24,7 @@ from .rules import Rule
 from .student import Tails
 
 _FAR = 6.0  # a t's curves steepen outwards, so they are judged this far beyond the mean of z'z
-_LARGEST_EXPONENT = 500.0
+_SAFE_SHARE = 0.7  # of the largest exponent
 _NEAR_MODE = 0.25  # in SDs: the length of the last step
 _ENTRIES = 300_000  # numbers that are worked on at once: few enough to stay in the cache
 
@@ -36,6 +36,7 @@ class Piece:
     members: Array
     nodes: Array  # (members, latent, nodes)
     weights: Array  # (members, nodes), summing to 1
+    miss: Array  # (members, rows, nodes): the chance of what did not happen
     log_integral: Array  # (members,)
     error: Array  # (members,): its likely error, signed, where the rules ran out
 
@@ -63,8 +64,21 @@ class Integrand:
         self._slope = product(slope, self._turn)
         self._tilt = times(transpose(self._turn), self._mode)
 
-    def weigh(self, members: Array, rule: Rule) -> tuple[Array, Array]:
-        """The nodes' weights and the log integral, by one rule for all or by one for each."""
+    def piece(self, members: Array, rule: Rule) -> Piece:
+        """By one rule for all, or by one for each."""
+        weights, log_integral, odds, flipped = self._weigh(members, rule, np.float64)
+        miss = (odds if flipped is None else np.where(flipped, 1.0, odds)) / (1 + odds)
+        nodes = self._place(members, rule)
+        return Piece(members, nodes, weights, miss, log_integral, np.zeros(len(members)))
+
+    def weigh(self, members: Array, rule: Rule, single: bool) -> tuple[Array, Array]:
+        """The nodes' weights and the log integral. Curves in ``single`` precision cost less."""
+        return self._weigh(members, rule, np.float32 if single else np.float64)[:2]
+
+    def _weigh(
+        self, members: Array, rule: Rule, kind: type[np.floating]
+    ) -> tuple[Array, Array, Array, Array | None]:
+        """Also each row's odds against it at each node, and where those are inverted."""
         nodes, log_weights = rule
         # ``against`` holds the rows' predictors with their signs changed.
         slope, tilt = -self._slope[members], self._tilt[members]
@@ -81,26 +95,28 @@ class Integrand:
             against *= tails.stretch(squares, size)[:, None]
             logs += tails.log_ratio(squares, size)
         against -= self._level[members, :, None]
-        if against.max() * against.shape[1] > _LARGEST_EXPONENT:
+        flipped = None
+        if against.max() * against.shape[1] > _SAFE_SHARE * np.log(np.finfo(kind).max):
             # 1 + exp(v) = exp(max(v, 0)) (1 + exp(-|v|)), which cannot overflow.
             logs -= np.maximum(against, 0).sum(axis=1)
+            flipped = against > 0
             np.copysign(against, -1, out=against)
         top = logs.max(axis=1)
         logs -= top[:, None]
-        np.exp(against, out=against)
-        against += 1
+        odds = against.astype(kind, copy=False)
+        np.exp(odds, out=odds)
         weights = np.exp(logs, out=logs)
-        weights /= against.prod(axis=1)
+        weights /= (1 + odds).prod(axis=1)
         total = weights.sum(axis=1)
         weights /= total[:, None]
-        return weights, np.log(total) + top - (tilt**2).sum(axis=1) / 2
+        return weights, np.log(total) + top - (tilt**2).sum(axis=1) / 2, odds, flipped
 
     def chunks(self, members: Array, n_nodes: int) -> list[Array]:
         _, n_rows, size = self.shape
         step = max(1, _ENTRIES // ((n_rows + size**2) * n_nodes))
         return [members[first : first + step] for first in range(0, len(members), step)]
 
-    def place(self, members: Array, rule: Rule) -> Array:
+    def _place(self, members: Array, rule: Rule) -> Array:
         nodes = self._mode[members, :, None] + product(self._turn[members], rule[0])
         if self._tails is not None:
             nodes *= self._tails.of(members).stretch((nodes**2).sum(axis=1), nodes.shape[1])[

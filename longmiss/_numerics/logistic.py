@@ -28,13 +28,6 @@ def log_expit(values: Array) -> Array:
     return np.minimum(values, 0) - np.log(1 + np.exp(-np.abs(values)))
 
 
-def miss_of(values: Array) -> Array:
-    """expit(-values), in their place. On large arrays it is three times as fast as scipy's."""
-    np.exp(np.minimum(values, 700.0, out=values), out=values)
-    values += 1
-    return np.reciprocal(values, out=values)
-
-
 def log_probabilities(predictors: Array) -> Array:
     """(levels, observations), from the log-odds (levels - 1, observations) against level 0."""
     return special.log_softmax(np.pad(predictors, [(1, 0), (0, 0)]), axis=0)

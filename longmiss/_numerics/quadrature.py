@@ -12,7 +12,7 @@ So do the values that come with them, which `Quadrature.log_integrals` can make 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,9 +32,7 @@ def rough(level: Array, slope: Array, share: float, tails: Tails | None = None) 
     integrand = Integrand(level, slope, tails)
     rule = rough_rule(slope.shape[2], float(integrand.steepness.max()))
     for members in integrand.chunks(np.arange(len(level)), len(rule[1])):
-        weights, log_integral = integrand.weigh(members, rule)
-        nodes = integrand.place(members, rule)
-        yield Piece(members, nodes, weights, log_integral, np.zeros(len(members)))
+        yield integrand.piece(members, rule)
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,8 @@ class Quadrature:
             rung[:] = rung.max()
         for each in np.unique(rung):
             for members in integrand.chunks(np.flatnonzero(rung == each), len(rules[each][1])):
-                weights = integrand.weigh(members, rules[each])[0]
-                nodes = integrand.place(members, rules[each])
-                yield Piece(members, nodes, weights, climb.last[members, 0], climb.error[members])
+                piece, logs = integrand.piece(members, rules[each]), climb.last[members, 0]
+                yield replace(piece, log_integral=logs, error=climb.error[members])
 
     def log_integrals(
         self, level: Array, slope: Array, share: float, tails: Tails | None = None
@@ -109,9 +106,11 @@ class _Climb:
     def _measure(self, members: Array, rule: Rule) -> Array:
         """Comparing the means too makes an agreement by chance unlikely."""
         log_total, mean = np.full((len(members), 1), -np.inf), 0.0
+        # Such a rule's own error is far beyond that of single precision.
+        single = len(rule[1]) > _NODES_AT_ONCE and len(rule[0]) > 3
         for first in range(0, len(rule[1]), _NODES_AT_ONCE):
             nodes, log_weights = (part[..., first : first + _NODES_AT_ONCE] for part in rule)
-            weights, log_part = self._integrand.weigh(members, (nodes, log_weights))
+            weights, log_part = self._integrand.weigh(members, (nodes, log_weights), single)
             log_total = np.logaddexp(log_total, log_part[:, None])
             mean += np.exp(log_part[:, None] - log_total) * (weights @ nodes.T - mean)
         return np.hstack([log_total, mean / 20])

@@ -43,10 +43,7 @@ class Stratified:
         for members in integrand.chunks(np.arange(len(level)), count):
             normal = stratified_normal(self.rng, len(members), size, count)
             log_ratio = size * np.log(spread) - (spread**2 - 1) * (normal**2).sum(axis=1) / 2
-            rule = spread * normal, log_ratio - np.log(count)
-            weights, log_integral = integrand.weigh(members, rule)
-            nodes = integrand.place(members, rule)
-            yield Piece(members, nodes, weights, log_integral, np.zeros(len(members)))
+            yield integrand.piece(members, (spread * normal, log_ratio - np.log(count)))
 
 
 def stratified_normal(rng: np.random.Generator, n_subjects: int, size: int, count: int) -> Array:

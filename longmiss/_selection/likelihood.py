@@ -29,7 +29,7 @@ import numpy as np
 from .._gaussian.likelihood import Factored
 from .._numerics.arrays import gram, merge, product, times, transpose
 from .._numerics.integrand import Piece
-from .._numerics.logistic import Logistic, miss_of
+from .._numerics.logistic import Logistic
 from .._numerics.quadrature import FINE
 from .._numerics.student import Tails
 from .._typing import Array
@@ -81,8 +81,7 @@ class Likelihood:
         moments, (logs, errors) = np.empty((count, 1 + size, 1 + size)), np.empty((2, count))
         for piece in self._integrate(level, slope, share, self._outcomes.tails(block.subjects)):
             who = piece.members
-            miss = miss_of(level[who, :, None] + product(slope[who], piece.nodes))
-            features, own = self._features(piece, miss, rows[who]), loadings[who]
+            features, own = self._features(piece, rows[who]), loadings[who]
             self._outcomes.weigh(block.subjects[who], piece, features, own)
             means = times(features, piece.weights)
             features -= means[..., None]
@@ -124,9 +123,9 @@ class Likelihood:
         loadings[:, parameters.tail.start :, n_pairs:] = np.eye(others)
         return loadings
 
-    def _features(self, piece: Piece, miss: Array, rows: Array) -> Array:
+    def _features(self, piece: Piece, rows: Array) -> Array:
         """(subjects, features, nodes), with room for the tail's. Adds to psi's information."""
-        (count, n_rows, size, width), weights = rows.shape, piece.weights
+        (count, n_rows, size, width), weights, miss = rows.shape, piece.weights, piece.miss
         first, second = _pairs(size)
         n_pairs, n_nodes = len(first), weights.shape[1]
         others = len(self.x) - self._problem.parameters.tail.start

@@ -136,7 +136,7 @@ def polish(problem: Problem, near: Array, steps: int) -> Peak:
     bounded = parameters.prior is not None
     lost = not bounded and _near_the_bound(parameters, near)
     first = evaluate(near)
-    tolerance = 1e-9 if first.is_settled else 1e-7  # no nearer than the derivatives can tell
+    tolerance = 1e-9 if first.is_settled else 1e-6  # no nearer than the derivatives can tell
     best = maximize(
         evaluate,
         near,
