@@ -178,15 +178,17 @@ def measure_process(name: str, n: int) -> None:
     """Print the work's CPU seconds, and the process's peak in megabytes."""
     data = trial(n)
     seconds = timed(lambda: [WORK[name][1](data) is None], 0.1)[0]
-    print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+    # getrusage would give the parent's size, if that is larger.
+    peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(seconds, int(peak) / 1e3)
 
 
 def whole_process() -> None:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for name in ("Selection model, maximum likelihood", "MMRM, Kenward-Roger"):
         for n, cap in ((100_000, CAP), (1_000_000, CAP_FOR_A_MILLION)):
-            if cap > memory:
-                print(f"- {name}, {n:,} subjects: skipped for lack of memory.")
+            if cap > memory or sys.platform != "linux":
+                print(f"- {name}, {n:,} subjects: skipped, as it needs Linux and {cap >> 30} GiB.")
                 continue
             code = f"from benchmarks.speed.growth import *\nmeasure_process({name!r}, {n})"
             seconds, peak = in_new_process(code, cap)
