@@ -181,7 +181,11 @@ def _assumption(fit: Fit) -> str:
         )
         if all(k in fixed for k in current):
             basis = "The current outcome's coefficient is assumed, and not estimated"
-        return f"{basis}. Use sensitivity() to see how much the conclusions depend on it."
+        text = f"{basis}. Use sensitivity() to see how much the conclusions depend on it."
+        if any(k not in fixed for k in current):
+            text += " Its Wald p-value can be too small"
+            text += "." if spec.imputed else ": compare_lr_test() is the better test."
+        return text
     if "gaps" in fitted and spec.hazards["gaps"].lags:
         return (
             "The model assumes that missing a visit depends on earlier outcomes alone. That is "

@@ -226,3 +226,9 @@ def test_a_visit_without_gaps_leaves_their_risk_set():
     res = model(data, gaps=f"C(t) + {GAPS}").fit("ml")
     assert "gaps.C(t)[T.2]" not in res.params
     assert "Nobody has a gap at t 2" in prose(res)
+
+
+def test_the_summary_doubts_the_wald_test_only_of_an_estimated_coefficient():
+    fitted, doubt = model(DATA), "Wald p-value can be too small: compare_lr_test()"
+    assert doubt in " ".join(fitted.fit("ml").summary().notes)
+    assert "Wald" not in " ".join(fitted.fit("ml", fixed={"dropout.current": 0.5}).summary().notes)
