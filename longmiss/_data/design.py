@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-import patsy.builtins
-import patsy.parse_formula
 
 from .._exceptions import DataError, show
 from .._typing import Array

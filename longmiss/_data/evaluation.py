@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
-import patsy.parse_formula
 
 from .._exceptions import DataError, listing
 from .._typing import Array

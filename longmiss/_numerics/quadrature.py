@@ -106,7 +106,7 @@ class _Climb:
     def _measure(self, members: Array, rule: Rule) -> Array:
         """Comparing the means too makes an agreement by chance unlikely."""
         log_total, mean = np.full((len(members), 1), -np.inf), 0.0
-        # Such a rule's own error is far beyond that of single precision.
+        # In four dimensions or more, a rule this large still errs by more than single precision.
         single = len(rule[1]) > _NODES_AT_ONCE and len(rule[0]) > 3
         for first in range(0, len(rule[1]), _NODES_AT_ONCE):
             nodes, log_weights = (part[..., first : first + _NODES_AT_ONCE] for part in rule)

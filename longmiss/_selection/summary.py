@@ -174,18 +174,15 @@ def _assumption(fit: Fit) -> str:
     spec, fitted, fixed = fit.spec, fit.parameters.hazards, fit.parameters.fixed
     if any(0 in spec.hazards[block].lags for block in fitted):
         current = [k for block in fitted for k in spec.coefficients_of((0,), block)]
-        shape = "t distribution" if spec.student else "normality"
-        basis = (
-            f"The evidence on the current outcome's coefficient rests on the {shape} of values "
-            "that nobody saw"
-        )
+        advice = "Use sensitivity() to see how much the conclusions depend on it."
         if all(k in fixed for k in current):
-            basis = "The current outcome's coefficient is assumed, and not estimated"
-        text = f"{basis}. Use sensitivity() to see how much the conclusions depend on it."
-        if any(k not in fixed for k in current):
-            text += " Its Wald p-value can be too small"
-            text += "." if spec.imputed else ": compare_lr_test() is the better test."
-        return text
+            return f"The current outcome's coefficient is assumed, and not estimated. {advice}"
+        shape = "t distribution" if spec.student else "normality"
+        better = "" if spec.imputed else ": compare_lr_test() is the better test"
+        return (
+            f"The evidence on the current outcome's coefficient rests on the {shape} of values "
+            f"that nobody saw. {advice} Its Wald p-value can be too small{better}."
+        )
     if "gaps" in fitted and spec.hazards["gaps"].lags:
         return (
             "The model assumes that missing a visit depends on earlier outcomes alone. That is "
